@@ -17,7 +17,7 @@ import numpy as np
 from sdfit.engine.graph import Graph, Node
 from sdfit.engine.passes.recurrence import Floats, numbers
 
-PANEL = 16  # rows that are stored together, column by column, and so summed in vectors
+PANEL = 32  # rows that are stored together, column by column, and so summed in vectors
 
 Axis = Literal["rows", "columns", "both"]
 

@@ -7,6 +7,7 @@ length 1 so that no verdict depends on units.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sdfit.inference.hessian import with_measured_curvature
 from sdfit.problem.losses.base import Mask
@@ -100,7 +101,7 @@ def inform(problem: Problem, x: Floats) -> Information:
     inert = (lengths == 0) & ~unseen & ~ties.any(axis=0)
     lengths = np.where(lengths > 0, lengths, 1 / sizes)
     free = _untied(np.eye(len(x))[:, ~(inert | unseen)], ties / lengths)
-    singular, directions = spectrum(rows / lengths @ free)
+    singular, directions = _independent_directions(rows / lengths @ free)
     directions, seen = free @ directions, singular > NULL
     root = directions[:, seen] / singular[seen] / lengths[:, None]
     if problem.lists_cases:
@@ -171,14 +172,33 @@ def _compressed(rows: Floats) -> Floats:
     """A square matrix with the same product with itself, which later steps handle quickly."""
     if not len(rows) > rows.shape[1] > 0:
         return rows
-    if rows.size * rows.shape[1] > _LARGE:
-        # Several times quicker than QR, but it squares the condition number.
-        gram = rows.T @ rows
-        lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-        curvatures, directions = np.linalg.eigh(gram / np.outer(lengths, lengths))
-        if curvatures[0] > _WELL_CONDITIONED:
-            return np.asarray(np.sqrt(curvatures)[:, None] * directions.T * lengths)
-    return np.asarray(np.linalg.qr(rows, mode="r"))
+    factors = _cholesky(rows)
+    return factors[0] if factors else np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def _independent_directions(rows: Floats) -> tuple[Floats, Floats]:
+    """As `spectrum`. Where no direction is weak, any with uncorrelated errors serve as well."""
+    if not (factors := _cholesky(rows)):
+        return spectrum(rows)
+    deviations = _lengths(factors[1], 0)
+    return 1 / deviations, factors[1] / deviations
+
+
+def _cholesky(rows: Floats) -> tuple[Floats, Floats] | None:
+    """The triangle R with RᵀR = rowsᵀ rows, and its inverse, for large, well-conditioned rows.
+
+    It is many times quicker than QR or the SVD, but it squares the condition number.
+    """
+    if rows.size * rows.shape[1] <= _LARGE:
+        return None
+    gram = rows.T @ rows
+    factor, fault = lapack.dpotrf(gram)
+    if fault:
+        return None
+    inverse = lapack.dtrtri(factor)[0]
+    # The variances of the scaled parameters add up to more than the largest in any direction.
+    variance = np.square(_lengths(inverse, 1)) @ gram.diagonal()
+    return (factor, inverse) if variance * _WELL_CONDITIONED < 1 else None
 
 
 def _lengths(matrix: Floats, axis: int) -> Floats:

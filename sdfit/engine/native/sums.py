@@ -7,8 +7,7 @@ from sdfit.engine.native.code import Value
 from sdfit.engine.native.elementary import multiply_add
 from sdfit.engine.native.indexing import Array
 
-_ROWS_IN_LANES = 4  # enough sums at once to hide how long an addition takes
-_REGISTERS = 2  # of each row at a time, so that the sums stay in registers
+_REGISTERS = 2  # of each row at a time
 
 
 def emit_sums(form: Form, result: Array, factors: Sequence[Array]) -> None:
@@ -17,9 +16,10 @@ def emit_sums(form: Form, result: Array, factors: Sequence[Array]) -> None:
     Whoever allocates the result rounds its length up to whole panels.
     """
     code = result.address.code
-    width, together = (PANEL, 1) if result.lanes == 1 else (1, _ROWS_IN_LANES)
-
-    lanes = min(result.lanes, _REGISTERS * code.module.target.lanes)
+    target = code.module.target
+    # Sums fill half the registers, which hides how long an addition takes.
+    width, together = (PANEL, 1) if result.lanes == 1 else (1, target.registers // 2 // _REGISTERS)
+    lanes = min(result.lanes, _REGISTERS * target.lanes)
 
     def address(array: Array, index: Value) -> Value:
         start = array.address.at(index * array.lanes)

@@ -20,10 +20,19 @@ class Target:
         """Doubles in a vector register."""
         return 8 if self.has("avx512f") else 4 if self.has("avx") else 2
 
+    @property
+    def registers(self) -> int:
+        """How many vectors it holds at once."""
+        return 32 if self.has("avx512f") or self._is_arm else 16
+
     @functools.cached_property
     def fuses(self) -> bool:
         """Whether it multiplies and adds with one rounding."""
-        return self.has("fma") or self.triple.startswith(("aarch64", "arm64"))
+        return self.has("fma") or self._is_arm
+
+    @property
+    def _is_arm(self) -> bool:
+        return self.triple.startswith(("aarch64", "arm64"))
 
 
 @functools.cache
