@@ -20,7 +20,9 @@ ChangeFiles = Annotated[
 
 def _choices(
     *,
-    model: Annotated[Path | None, Option(metavar="FILE", help="The model.")] = None,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="The model, in place of the one that is named.")
+    ] = None,
     payoff: Annotated[Path | None, Option(metavar="FILE", help="The payoff, a .vpd.")] = None,
     changes: ChangeFiles = None,
     data: Annotated[

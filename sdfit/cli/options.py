@@ -7,7 +7,7 @@ from typer import Option
 
 Out = Annotated[
     Path | None,
-    Option("--out", metavar="DIR", help="Folder for the results. [default: sdfit-results/NAME]"),
+    Option("--out", metavar="DIR", help="Folder for the results. [default: one in sdfit-results]"),
 ]
 Json = Annotated[
     bool, Option("--json", help="Print the result as JSON, and nothing else, on standard output.")

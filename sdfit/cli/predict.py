@@ -5,17 +5,22 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from sdfit.cli.experiments import Variant
 from sdfit.cli.file_options import ChangeFiles
-from sdfit.cli.fit import Variant
 from sdfit.cli.output import emit_table, say
-from sdfit.cli.simulate import Outputs, Values, parsed_values
+from sdfit.cli.simulate import Values, parsed_values
 
 
 def predict(
     result: Annotated[
         Path, Argument(metavar="RESULT", help="The folder of a fit, a bootstrap or a chain.")
     ],
-    outputs: Outputs = None,
+    outputs: Annotated[
+        list[str] | None,
+        Option(
+            "--output", metavar="NAME", help="A variable. Repeatable. [default: those observed]"
+        ),
+    ] = None,
     times: Annotated[
         list[str] | None,
         Option("--time", metavar="TIME", help="A time or a date. Repeatable. [default: as saved]"),

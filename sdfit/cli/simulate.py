@@ -102,7 +102,10 @@ def simulate(
 
 @table_options
 def sweep(
-    source: Annotated[Path, Argument(metavar="MODEL|STUDY", help="Or a .vsc.")],
+    source: Annotated[
+        Path,
+        Argument(metavar="MODEL|STUDY", help="A model with --rows, a study, or Vensim's .vsc."),
+    ],
     rows: Annotated[
         Path | None,
         Option(metavar="FILE", help="A column a parameter and a row a run, or Vensim's .vsc."),
