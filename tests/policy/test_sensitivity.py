@@ -69,3 +69,15 @@ def test_a_result_that_overflows_or_never_moves_gets_no_figures(tmp_path, method
     assert list(result.to_dict()["indices" if method == "sobol" else "effects"]) == ["z"]
     assert "nothing is given for 'y'" in result.warnings[0]
     assert "No input moves 'flat'" in result.warnings[1]
+
+
+def test_another_method_in_the_same_folder_is_no_change_to_the_study(tmp_path):
+    study, options = ishigami(tmp_path), {"out": tmp_path / "out", "samples": 8, "workers": 1}
+
+    def starts_anew(method):
+        notes = sdfit.sensitivity(study, method=method, **options).outcome.notes
+        return any("started anew" in note for note in notes)
+
+    assert not starts_anew("morris") and not starts_anew("sobol")
+    study["parameters"]["a"] = [0, 1]
+    assert starts_anew("morris")

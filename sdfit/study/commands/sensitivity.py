@@ -114,7 +114,9 @@ def sensitivity(
     if out is not None:
         check_destination(Path(out), source)
     with Run(out, workers, cluster, time_limit, progress) as run:
-        run.introduce("sensitivity", sampled := response.as_problem())
+        sampled = response.as_problem()
+        # The methods follow different variables, which under one name looks like a changed study.
+        run.introduce("sensitivity" if method == "sobol" else "screening", sampled)
         if method == "sobol":
             indices = sobol(sampled, run, samples, seed, len(response.names))
             add_indices(outcome, response, indices)
