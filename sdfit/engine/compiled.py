@@ -5,7 +5,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, Self
 
 import numpy as np
@@ -43,6 +43,7 @@ _COMPILING, _COMPILING_A_NODE = 2e8, 1e5  # what it costs, in operations of a ru
 _IN_RUNS = {"values": 1, "taped": 1, "jacobians": 1, "tangents": 2}  # what a borrowed row costs
 
 Purpose = Literal["values", "tangents", "jacobians", "taped", "reversed"]
+_Kind = tuple[int, Purpose, bool]  # of kernel: its lanes, its purpose, and whether it is guarded
 
 
 def direction_lanes(directions: int) -> int:
@@ -65,8 +66,8 @@ class Compiled:
         readings.check(system.clock.steps, len(outputs))
         self._system, self._outputs, self._readings = system, list(outputs), readings
         self._lift, self._target = lift and bool(system.parameters), target or host()
-        self._kernels: dict[tuple[int, Purpose, bool], Kernel] = {}
-        self._images: dict[tuple[int, Purpose, bool], Image] = {}  # shared with other tables
+        self._kernels: dict[_Kind, Kernel] = {}
+        self._images: dict[_Kind, Image] = {}  # shared with other tables
         self._lock = threading.Lock()
         self._rent = 0
         self._guarded: set[Purpose] = set()
@@ -197,12 +198,16 @@ class Compiled:
                 image = self._images[key] = self._images.get(key) or self._image(*key)
                 if self._given:
                     image = replace(image, table=np.ascontiguousarray(self._given.table))
-                self._kernels[key] = Kernel(image, readings, self._target)
+                keep = partial(_keep, self._images, key, self._cache_key(*key))
+                self._kernels[key] = Kernel(image, readings, self._target, keep)
             return self._kernels[key]
+
+    def _cache_key(self, lanes: int, purpose: Purpose, guarded: bool) -> tuple[str, str]:
+        return self._digest, repr((lanes, purpose, guarded, self._target))
 
     @collector_paused()
     def _image(self, lanes: int, purpose: Purpose, guarded: bool) -> Image:
-        key = (self._digest, repr((lanes, purpose, guarded, self._target)))
+        key = self._cache_key(lanes, purpose, guarded)
         if (stored := cache.read("kernel", key)) is not None:
             return Image.from_bytes(stored)
         recurrence, count = self._recurrence, len(self._system.parameters)
@@ -266,3 +271,9 @@ class Compiled:
         is_small = self._size <= _SMALL_STEP and not (system.histories or system.memories)
         is_small &= self._stops is None
         return self._target.lanes * (_REGISTERS_FOR_SMALL if is_small else 1)
+
+
+def _keep(images: dict[_Kind, Image], kind: _Kind, key: tuple[str, str], image: Image) -> None:
+    """Apart from Compiled, since a cycle with its kernels would keep their memory."""
+    images[kind] = image
+    cache.write("kernel", key, image.to_bytes())

@@ -1,11 +1,13 @@
 """A compiled recurrence as plain data: its machine code, and all that the code reads."""
 
 import io
-from dataclasses import dataclass, fields
+import zlib
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from sdfit import limits
+from sdfit.engine.matrices import Form
 from sdfit.engine.native.code import Module
 from sdfit.engine.native.driver import Driver
 from sdfit.engine.native.emit import emit_stages
@@ -14,10 +16,18 @@ from sdfit.engine.native.schedule import Schedule
 from sdfit.engine.native.target import Target
 from sdfit.engine.passes.recurrence import Floats, Recurrence
 
+# What optimising costs goes by the length of the IR: about a microsecond a character.
+_LONGEST_TEXT = 2_000_000  # more is always left plain
+_TEXT_LIKE_A_LOOP = 4000
+_OPERATIONS_A_CHARACTER = 5000  # which lose about as long by running plain
+
 
 @dataclass(frozen=True)
 class Image:
+    """Its code is plain at first, since most kernels are used too little to repay optimising."""
+
     code: bytes
+    source: bytes  # the compressed IR, while the code may yet be optimised
     data: Floats
     table: Floats
     lanes: int
@@ -27,6 +37,7 @@ class Image:
     registers: int  # doubles in a row of a tape
     arrays: int  # doubles at the start of the working memory, among which are the rings
     repeats: int  # 1 if a step may take many attempts
+    repaid: int  # operations, after which optimising would have been quicker
 
     @classmethod
     def of(
@@ -48,8 +59,14 @@ class Image:
             driver.define_run(inputs)
             if lanes == 1 and inputs and not recurrence.tangents:
                 driver.define_record()
+        text = module.text()
+        effort = len(text) + _TEXT_LIKE_A_LOOP * text.count("br label %loop")
+        # Plain code keeps no running sum in a register, and is five times slower over a matrix.
+        at_once = effort < _LONGEST_TEXT and any(isinstance(o, Form) for o in schedule.operations)
+        later = effort < _LONGEST_TEXT and not at_once
         return cls(
-            machine_code(module.text(), target),
+            machine_code(text, target, optimised=at_once),
+            zlib.compress(text.encode(), 1) if later else b"",
             schedule.layout.data(),
             np.ascontiguousarray(recurrence.table),
             lanes,
@@ -59,18 +76,23 @@ class Image:
             schedule.layout.sizes["now"],
             schedule.arrays,
             int(recurrence.settled is not None),
+            _OPERATIONS_A_CHARACTER * effort,
         )
+
+    def optimised(self, target: Target) -> "Image":
+        code = machine_code(zlib.decompress(self.source).decode(), target, optimised=True)
+        return replace(self, code=code, source=b"")
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> "Image":
         stream = io.BytesIO(stored)
-        data, table, numbers = (np.load(stream, allow_pickle=False) for _ in range(3))
-        return cls(stream.read(), data, table, *numbers.tolist())
+        data, table, numbers, source = (np.load(stream, allow_pickle=False) for _ in range(4))
+        return cls(stream.read(), source.tobytes(), data, table, *numbers.tolist())
 
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
         numbers = [getattr(self, field.name) for field in fields(self) if field.type is int]
-        for array in self.data, self.table, numbers:
+        for array in self.data, self.table, numbers, np.frombuffer(self.source, np.uint8):
             np.save(stream, array)
         return stream.getvalue() + self.code
 

@@ -14,15 +14,12 @@ from sdfit.engine.passes.recurrence import LIBM
 from sdfit.errors import ModelError
 
 _LOCK = threading.RLock()  # LLVM's targets and symbol table are global
-# Optimising this much IR takes about two seconds. More is left plain, and runs a third slower.
-_LONG_TEXT = 2_000_000
-_TEXT_LIKE_A_LOOP = 4000  # in what it costs to optimise
 
 
-def machine_code(text: str, target: Target) -> bytes:
-    effort = len(text) + _TEXT_LIKE_A_LOOP * text.count("br label %loop")
+def machine_code(text: str, target: Target, *, optimised: bool) -> bytes:
+    """Plain code takes a third of the time to make. It is slower, and gives the same bits."""
     with _LOCK:
-        machine = _machine(target, 2 if effort < _LONG_TEXT else 0)
+        machine = _machine(target, 2 * optimised)
         module = llvm.parse_assembly(text, llvm.create_context())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()

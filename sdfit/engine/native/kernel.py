@@ -1,6 +1,7 @@
 """Loaded machine code, and running it: in lanes, on threads, and so that Ctrl-C stops it."""
 
 import ctypes
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
@@ -34,11 +35,22 @@ class Runs(NamedTuple):
 class Kernel:
     """Thread-safe: each call has its own working memory."""
 
-    def __init__(self, image: Image, readings: Readings, target: Target) -> None:
-        """The readings must lie within the steps and the outputs that the image was made for."""
+    def __init__(
+        self,
+        image: Image,
+        readings: Readings,
+        target: Target,
+        keep: Callable[[Image], None] = lambda image: None,
+    ) -> None:
+        """The readings must lie within the steps and the outputs that the image was made for.
+
+        `keep` is given the optimised image, if the kernel is used enough to make one.
+        """
         check_work(image.work)
-        self._library = Library(image.code, target)
-        self._entries: dict[str, Callable[..., int]] = {}
+        self._target, self._keep, self._lock = target, keep, threading.Lock()
+        self._libraries = [Library(image.code, target)]  # a thread may still be in an earlier one
+        self._entries: dict[tuple[Library, str], Callable[..., int]] = {}
+        self._operations = 0
         data = empty(len(image.data))
         data[:] = image.data
         self._arrays = (data, image.table, readings.stops, readings.slots)
@@ -67,14 +79,26 @@ class Kernel:
 
     def call(self, name: str, *arguments: int) -> int:
         """One of the entry points, with the arguments that follow the kernel's own arrays."""
-        if name not in self._entries:
+        library = self._libraries[-1]
+        if (library, name) not in self._entries:
             pointers, integers = _SIGNATURES[name]
             # ctypes releases the GIL around the call.
             kind = ctypes.CFUNCTYPE(
                 ctypes.c_int64, *[ctypes.c_void_p] * pointers, *[ctypes.c_int64] * integers
             )
-            self._entries[name] = kind(self._library.address(name))
-        return self._entries[name](*self._fixed, *arguments)
+            self._entries[library, name] = kind(library.address(name))
+        return self._entries[library, name](*self._fixed, *arguments)
+
+    def expect(self, passes: int) -> None:
+        """Count runs of all its lanes that are about to be made, and optimise once that pays."""
+        if not self.image.source:
+            return
+        with self._lock:
+            self._operations += passes * self._cost * -(-self.lanes // self._target.lanes)
+            if self.image.source and self._operations > self.image.repaid:
+                self.image = self.image.optimised(self._target)
+                self._libraries.append(Library(self.image.code, self._target))
+                self._keep(self.image)
 
     def _in_lanes(self, rows: Floats) -> Floats:
         """Rows as (block, input, lane). The last row fills the lanes that are left over."""
@@ -92,6 +116,7 @@ class Kernel:
             (0, values) if points is None else (address(points), values + 8 * self.width)
         )
         repeats = 1 if points is None or points.ndim == 1 else len(points)
+        self.expect(len(varied) * repeats)
 
         def blocks(first: int, count: int, halt: ctypes.c_int64) -> bool:
             work, row = np.empty(self.image.work + LINE), first * self.lanes

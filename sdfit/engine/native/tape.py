@@ -82,12 +82,14 @@ class Recording:
 
     def __init__(self, kernel: Kernel, x: Floats) -> None:
         self._kernel, self._x = kernel, np.array(x, dtype=float).reshape(kernel.inputs)
+        kernel.expect(1)
         self._last = _Recorder(kernel, self._x, empty(kernel.image.work))
         self._checkpoints = self._last.record(itertools.count(), time.monotonic())
         self.values = self._last.values
 
     def gradient(self, backward: Kernel, weights: Floats) -> Floats:
         weights = np.ascontiguousarray(weights, dtype=float).reshape(len(self.values))
+        backward.expect(1)
         work, gradient = empty(backward.image.work), np.empty(len(self._x))
         work[: backward.image.arrays] = 0  # the weights are among them
         began, taken = time.monotonic(), 0

@@ -9,7 +9,6 @@ import pytest
 
 from sdfit.engine.compiled import Compiled
 from sdfit.engine.graph import OPERATIONS, Graph
-from sdfit.engine.native import jit
 from sdfit.engine.native.image import Image
 from sdfit.engine.native.target import Target, host
 from sdfit.engine.passes.derivatives import differentiate
@@ -51,9 +50,37 @@ def test_loops_over_elements_at_each_width(target):
     check(random_system(list(TARGETS).index(target) + 20, copies=30), target=TARGETS[target])
 
 
-def test_very_long_code_is_right_without_optimisation(monkeypatch):
-    monkeypatch.setattr(jit, "_LONG_TEXT", 0)
-    check(random_system(40, copies=3))
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("copies", [1, 30])
+def test_optimised_code_gives_the_bits_of_plain_code(target, copies, monkeypatch):
+    monkeypatch.setenv("SDFIT_CACHE", "off")
+    system = random_system(40 + list(TARGETS).index(target), copies=copies)
+    native = compiled(system, target=TARGETS[target])
+
+    def results():
+        values, recording = native.run(ROWS).values, native.record(ROWS[0])
+        gradient = native.gradient(recording, np.ones(values.shape[1]))
+        return values, gradient, native.tangents(ROWS[:2], np.eye(3))
+
+    plain, kernels = results(), list(native._kernels.values())
+    for kernel in kernels:
+        code = kernel.image.code
+        kernel.expect(10**12)
+        assert kernel.image.code != code
+    for optimised, expected in zip(results(), plain, strict=True):
+        np.testing.assert_array_equal(optimised, expected)
+
+
+def test_a_kernel_is_optimised_once_it_is_used_enough_and_is_cached_so(tmp_path, monkeypatch):
+    monkeypatch.setenv("SDFIT_CACHE", str(tmp_path / "cache"))
+    kernel = compiled(random_system(40)).kernel(4)
+    few = kernel.run(ROWS).values
+    assert compiled(random_system(40)).kernel(4).image.source
+    for _ in range(1000):
+        if kernel.image.source:
+            many = kernel.run(np.tile(ROWS, (1000, 1))).values
+    np.testing.assert_array_equal(many[: len(ROWS)], few)
+    assert not compiled(random_system(40)).kernel(4).image.source
 
 
 def test_every_operation_treats_infinities_and_nans_as_constant_folding_does():
@@ -89,8 +116,9 @@ def test_code_generates_for_other_processors(target):
         pytest.skip("on Windows, llvmlite emits ELF for every target")
     system = random_system(3)
     recurrence = discretise(system, list(system.outputs.values()), 12)
-    for each in recurrence, differentiate(recurrence, guarded=True):
-        code = Image.of(each, 3, target.lanes, target).code
+    both = recurrence, differentiate(recurrence, guarded=True)
+    plain = [Image.of(each, 3, target.lanes, target) for each in both]
+    for code in [image.code for image in (*plain, plain[1].optimised(target))]:
         if "darwin" in target.triple:
             assert code[:8] == bytes.fromhex("cffaedfe0c000001")
         elif "windows" in target.triple:
