@@ -108,7 +108,7 @@ class Walk:
         return b.value + (root - self._root(b)) * (b.value - a.value) / climb
 
     def _further(self) -> float:
-        last, step = self.inside[-1], self.stride
+        last, step, flat = self.inside[-1], self.stride, False
         if len(self.inside) > 1:
             before, root = self.inside[-2], self._root(last)
             flat = root - self._root(before) < 0.05
@@ -117,10 +117,11 @@ class Walk:
             aim = self._secant(before, last, min(root + STRIDE, 1))
             step = min(self._gap(last.value, aim), most)
         value = last.value + self.side * step
-        # Much changes near zero, and often nothing lies beyond it: close in by ratios.
+        # Much changes near zero, and often nothing lies beyond it: close in by ratios, for as
+        # long as the profile climbs. A search for a value that cannot be reached is very slow.
         if self.side * last.value < 0 and step > abs(last.value) * (1 - 1 / self._growth):
             self._braked += 1
-            if self._braked <= 2 or self.limit * last.value > 0:
+            if self._braked <= 2 or not flat or self.limit * last.value > 0:
                 value = last.value / self._growth
         return value if self._gap(value, self.limit) > 0 else self.limit
 
