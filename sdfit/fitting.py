@@ -13,6 +13,7 @@ from sdfit.inference.settings import CheckSettings
 from sdfit.problem.problem import Problem
 from sdfit.report.provenance import check_destination
 from sdfit.report.result import Result
+from sdfit.report.saving import save
 from sdfit.search.settings import SearchSettings
 from sdfit.tasks.run import Run
 from sdfit.version import VERSION
@@ -57,14 +58,15 @@ def solve(
     ) as run:
         searches = _for_each(named, search or SearchSettings())
         fits = analyse(named, searches, _for_each(named, checks or CheckSettings()), run)
+        if out is not None and not run.stopped:
+            run.preload("sdfit.report.drawing.canvas")
         outcome = next(iter(fits.values())) if alone or "" in fits else compare(named, fits)
         outcome.name = name
         outcome.notes.extend(note for note in run.notes if note not in outcome.notes)
-        run.dismiss_workers()
         if finish:
             finish(outcome)
         # Saved inside the run, which keeps a second run out of the folder.
-        return publish(outcome, source, out, named, figures=run.stopped is None)
+        return publish(outcome, source, out, named, run=run)
 
 
 def publish(
@@ -73,15 +75,19 @@ def publish(
     out: str | PathLike[str] | None,
     problems: dict[str, Problem] | None = None,
     *,
-    figures: bool = True,
+    run: Run | None = None,
 ) -> Result:
-    """Record how an outcome was made, and save it if there is a folder for it."""
+    """Record how an outcome was made, and save it if there is a folder for it.
+
+    A run's workers help to draw the figures. One that was stopped saves none.
+    """
     versions = {name: metadata.version(name) for name in ("numpy", "scipy", "pysd", "optuna")}
     outcome.source = source.model_copy(update={"versions": {"sdfit": VERSION} | versions})
     result = Result(outcome, problems)
     if out is not None:
         check_destination(Path(out), source)
-        result.save(out, figures=figures)
+        result.folder = Path(out)
+        save(outcome, result.folder, figures=not (run and run.stopped), run=run)
     return result
 
 

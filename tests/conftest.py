@@ -1,5 +1,6 @@
 import os
 import signal
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,9 @@ def errors_as_written():
     """With flags, so that a test matches the source. `test_flags.py` checks their translation."""
     with on_command_line():
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_early_worker(monkeypatch):
+    """Tests fill the cores already. Those that run the command as a process still start one."""
+    monkeypatch.setattr("sdfit.tasks.launch.early_worker", lambda *_: nullcontext())

@@ -6,18 +6,18 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from sdfit.collector import collect_seldom
 from sdfit.errors import SdfitError, SdfitWarning
 from sdfit.flags import on_command_line
 
 BAD_INPUT = 2
-_YOUNG_OBJECTS = 100_000  # between collections: imports make many objects, and no garbage
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     if arguments is None:  # the process is ours
         atexit.register(gc.freeze)  # which spares it a quarter second of freeing at exit
-        gc.set_threshold(_YOUNG_OBJECTS)
+        collect_seldom()
 
     from sdfit.cli.app import app
     from sdfit.cli.output import say

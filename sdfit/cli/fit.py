@@ -1,8 +1,10 @@
 """The commands that take a study: `fit`, `check` and `evaluate`, and the `schema` of its file."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,6 +14,8 @@ from sdfit.cli.output import emit, progress_bar, show
 
 if TYPE_CHECKING:
     from sdfit.study.vensim.choices import Choices
+
+_FITTING = "sdfit.study.commands.fit"
 
 
 class Engine(StrEnum):
@@ -29,6 +33,18 @@ StudyPath = Annotated[
 Variant = Annotated[str | None, Option(metavar="NAME", help="Only this variant.")]
 
 
+def _with_early_worker(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def started(**options: Any) -> None:
+        from sdfit.tasks.launch import early_worker
+
+        with early_worker(_FITTING, 1 if options["cluster"] else options["workers"]):
+            command(**options)
+
+    return started
+
+
+@_with_early_worker
 @file_options
 def fit(
     study: StudyPath,

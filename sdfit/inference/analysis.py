@@ -1,6 +1,7 @@
 """From Problems to Fits: the search, then the checks."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -23,11 +24,14 @@ from sdfit.inference.steps.starts import estimate_warnings, failure_warnings, wi
 from sdfit.inference.tables import prediction_tables, profile_tables, starts_table, with_forecast
 from sdfit.inference.wording import listed
 from sdfit.problem.problem import Problem
+from sdfit.search.cost import Costs
 from sdfit.search.multistart import search as search_all
 from sdfit.search.outcome import SearchOutcome
 from sdfit.search.settings import SearchSettings
 from sdfit.tasks.run import Run
 from sdfit.tasks.task import Answer, Argument, Function
+
+_CHECKING_SECONDS = 0.8  # about the least for a model, with its kernels and figures
 
 
 def analyse(
@@ -37,18 +41,25 @@ def analyse(
     run: Run,
 ) -> dict[str, Fit]:
     _refuse_early(problems, checks)
-    fits = {}
-    for name, found in search_all(problems, search, run).items():
-        mapper = _mapper(run, problems[name], name)
-        if not problems[name].is_likelihood:
-            fits[name] = _optimised(found, checks[name], mapper)
-        elif why := errors_left_out(problems[name], checks[name]):
-            fits[name] = _point_estimates(found)
-            fits[name].warnings += _integration_warnings(found, checks[name])
-            (fits[name].notes if checks[name].errors is False else fits[name].warnings).append(why)
-        else:
-            fits[name] = _fitted(found, checks[name], run, name)
-    return fits
+    profiled = [p for name, p in problems.items() if checks[name].profiles != "none"]
+    run.expect(_CHECKING_SECONDS * sum(problem.has_time_step for problem in profiled))
+    found = search_all(problems, search, run)
+    chains = [partial(_checked, found[name], checks[name], run, name) for name in found]
+    if any(Costs.of(problem).matrix_free for problem in problems.values()):
+        return {name: chain() for name, chain in zip(found, chains, strict=True)}  # for memory
+    with np.errstate(all="ignore"):
+        return dict(zip(found, run.side_by_side(chains), strict=True))
+
+
+def _checked(found: SearchOutcome, checks: CheckSettings, run: Run, variant: str) -> Fit:
+    if not found.problem.is_likelihood:
+        return _optimised(found, checks, _mapper(run, found.problem, variant))
+    if why := errors_left_out(found.problem, checks):
+        fit = _point_estimates(found)
+        fit.warnings += _integration_warnings(found, checks)
+        (fit.notes if checks.errors is False else fit.warnings).append(why)
+        return fit
+    return _fitted(found, checks, run, variant)
 
 
 def _refuse_early(problems: Mapping[str, Problem], checks: Mapping[str, CheckSettings]) -> None:

@@ -2,16 +2,20 @@
 
 import gc
 import warnings
+from base64 import b64decode, b64encode
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypedDict
 
 from sdfit.collector import collector_paused
 from sdfit.errors import SdfitWarning
 from sdfit.inference.findings import Outcome, Variants
-from sdfit.report.drawing.canvas import Drawing, Tile
-from sdfit.report.drawing.plot import Plot
+from sdfit.report.drawing.plot import Plot, Tile
 from sdfit.report.plots import plots_of
 from sdfit.report.ranking import groups_of
+
+if TYPE_CHECKING:
+    from sdfit.tasks.run import Run
 
 # Drawing can take longer than fitting, so the variants share this many panels, best first.
 # A figure costs one panel more than it has.
@@ -28,20 +32,50 @@ class Picture:
     tiles: list[Tile]
 
 
-def gallery(outcome: Outcome) -> Iterator[tuple[Picture, bytes]]:
-    """Each picture with its PNG file."""
-    for variant, name, plot in _chosen(outcome):
-        try:
-            # A figure is full of cycles, which hold its pixels. Kept young, it is cheap to free.
-            with collector_paused():
-                drawing = Drawing(plot)
-                picture, png = Picture(variant, name, plot, drawing.tiles()), drawing.png()
-                gc.collect(0)
-        except (ArithmeticError, ValueError) as error:  # a figure must not cost the estimates
-            message = f"The figure '{name}' is left out, since it could not be drawn: {error}"
-            warnings.warn(message, SdfitWarning, stacklevel=2)
-        else:
-            yield picture, png
+class _Drawn(TypedDict, total=False):
+    """As JSON, with each PNG file in base 64."""
+
+    png: str
+    tiles: list[tuple[str, float, float, str]]
+    fault: str
+
+
+def gallery(outcome: Outcome, run: "Run | None" = None) -> Iterator[tuple[Picture, bytes]]:
+    """Each picture with its PNG file. The workers of a run share the drawing."""
+    chosen = list(_chosen(outcome))
+    plots = sorted((plot for *_, plot in chosen), key=_cost, reverse=True)  # so all end together
+    results = run.each(_draw, plots) if run else map(_draw, plots)
+    drawings = dict(zip(map(id, plots), results, strict=True))
+    for variant, name, plot in chosen:
+        if "fault" in (drawn := drawings[id(plot)]):
+            message = f"The figure '{name}' is left out, since it could not be drawn: "
+            warnings.warn(message + drawn["fault"], SdfitWarning, stacklevel=2)
+            continue
+        tiles = [
+            Tile(title, wide, high, b64decode(png)) for title, wide, high, png in drawn["tiles"]
+        ]
+        yield Picture(variant, name, plot, tiles), b64decode(drawn["png"])
+
+
+def _draw(plot: Plot, _: None = None) -> _Drawn:
+    from sdfit.report.drawing.canvas import Drawing  # workers import Matplotlib meanwhile
+
+    try:
+        # A figure is full of cycles, which hold its pixels. Kept young, it is cheap to free.
+        with collector_paused():
+            drawing = Drawing(plot)
+            tiles = [
+                (t.title, t.width, t.height, b64encode(t.png).decode()) for t in drawing.tiles()
+            ]
+            drawn = _Drawn(png=b64encode(drawing.png()).decode(), tiles=tiles)
+            gc.collect(0)
+    except (ArithmeticError, ValueError) as error:  # a figure must not cost the estimates
+        return {"fault": str(error)}
+    return drawn
+
+
+def _cost(plot: Plot) -> float:
+    return 1 + len(plot.panels) / (MINIATURES_A_PANEL if plot.small else 1)
 
 
 def _chosen(outcome: Outcome) -> Iterator[tuple[str | None, str, Plot]]:
@@ -54,9 +88,7 @@ def _chosen(outcome: Outcome) -> Iterator[tuple[str | None, str, Plot]]:
         plots = plots_of(outcome.variants[variant])
         if place:
             plots = {n: plot for n, plot in plots.items() if not n.startswith(_FOR_LEADERS_ONLY)}
-        cost = sum(
-            1 + len(p.panels) / (MINIATURES_A_PANEL if p.small else 1) for p in plots.values()
-        )
+        cost = sum(map(_cost, plots.values()))
         if spent and spent + cost > PANELS_FOR_VARIANTS:
             return
         spent += cost

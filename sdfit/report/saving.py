@@ -2,6 +2,7 @@
 
 import contextlib
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,8 +17,11 @@ from sdfit.report.provenance import command_in, protect_inputs
 from sdfit.report.stored import from_json, to_json
 from sdfit.report.text import file_stem, file_stems
 
+if TYPE_CHECKING:
+    from sdfit.tasks.run import Run
 
-def save(outcome: Outcome, folder: Path, figures: bool) -> None:
+
+def save(outcome: Outcome, folder: Path, figures: bool, run: "Run | None" = None) -> None:
     from sdfit.report.page import page
 
     if source := outcome.source:
@@ -40,7 +44,7 @@ def save(outcome: Outcome, folder: Path, figures: bool) -> None:
             from sdfit.report.gallery import gallery
 
             pictures = []
-            for picture, png in gallery(outcome):
+            for picture, png in gallery(outcome, run):
                 writer.add(f"{parts[picture.variant][0]}{file_stem(picture.name)}.png", png)
                 pictures.append(picture)
         writer.add(REPORT, page(outcome, pictures))

@@ -1,4 +1,4 @@
-"""Sharing one list of tasks between the calling process and a pool.
+"""Sharing lists of tasks between the calling process and a pool.
 
 There is one thread of control: while the caller works on a task, it collects replies and hands
 out more work at that task's checkpoints.
@@ -11,8 +11,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from queue import Empty
 
-from sdfit.problem.problem import Problem
-from sdfit.tasks.task import AnyFunction, Batch, Json, Pool, Reply, perform
+from sdfit.tasks.task import AnyFunction, Batch, Json, Pool, Reply, Subject, perform
 
 _BATCH_SECONDS = 1.0  # short tasks advance together, in batches about this long
 _BATCH_TASKS = 64  # more would not spread the Python any thinner
@@ -22,125 +21,158 @@ _TICK_SECONDS = 0.01
 _GRACE_SECONDS = 0.6  # how long stopped workers have to hand in what they reached
 
 
-def _work(problem: Problem) -> float:
+def _work(problem: Subject) -> float:
     return getattr(problem, "work", 0.0) + _PYTHON_WORK
 
 
-class Pace:
-    """What a run's earlier tasks took."""
+class Stage:
+    """Tasks of one function, by their places in a list."""
 
-    def __init__(self) -> None:
-        self.shareable_seconds = 0.0  # they count towards starting workers: short lists add up
-        self._rates: dict[AnyFunction, float] = {}  # of the latest task, in seconds for its work
+    def __init__(
+        self,
+        function: AnyFunction,
+        tasks: Mapping[int, tuple[Subject, Json]],
+        receive: Callable[[int, Reply], None],
+    ) -> None:
+        self.function, self.tasks, self.receive = function, tasks, receive
+        self.waiting = deque(tasks)
+        self.left = len(tasks)  # waiting or under way; 0 also once the run is stopped
+        self.durations: deque[float] = deque(maxlen=32)
+        self._began = math.inf
 
-    def note(self, function: AnyFunction, problem: Problem, reply: Reply) -> None:
-        # Small batches would only add to the load of a busy machine.
-        seconds = max(min(reply.busy, reply.seconds), reply.seconds / _LOAD, 1e-6)
-        self._rates[function] = seconds / _work(problem)
+    def take(self, most: float) -> list[int]:
+        """At least one task, and all on one problem."""
+        self._began = min(self._began, time.monotonic())
+        indices = [self.waiting.popleft()]
+        problem = self.tasks[indices[0]][0]
+        while self.waiting and len(indices) + 1 <= most and self.next_problem is problem:
+            indices.append(self.waiting.popleft())
+        return indices
 
-    def batch(self, function: AnyFunction, problem: Problem) -> float:
-        """How many tasks should go together. The first goes alone, to show how long they take."""
-        seconds = self._rates.get(function, math.inf) * _work(problem)
-        return min(_BATCH_TASKS, _BATCH_SECONDS / seconds)
+    @property
+    def next_problem(self) -> Subject:
+        return self.tasks[self.waiting[0]][0]
+
+    @property
+    def seconds_ahead(self) -> float:
+        """The first task also pays for imports and compiling, so is no guide."""
+        elapsed, done = time.monotonic() - self._began, len(self.durations)
+        if done < 4:
+            return len(self.waiting) * elapsed / (done + 1) if elapsed > 1 else 0.0
+        return len(self.waiting) * (sum(self.durations) - max(self.durations)) / (done - 1)
 
 
 class Dispatch:
-    def __init__(
-        self,
-        pool: Pool,
-        function: AnyFunction,
-        tasks: Mapping[int, tuple[Problem, Json]],
-        receive: Callable[[int, Reply], None],
-        should_stop: Callable[[], bool],
-        pace: Pace,
-    ) -> None:
-        self._pool, self._function, self._tasks = pool, function, tasks
-        self._receive, self._should_stop = receive, should_stop
-        self._waiting = deque(tasks)
-        self._sent: dict[Batch, list[int]] = {}
-        self._durations: deque[float] = deque(maxlen=32)
-        self._pace = pace
-        self._began = self._ticked = time.monotonic()
+    def __init__(self, pool: Pool, should_stop: Callable[[], bool]) -> None:
+        self._pool, self._should_stop = pool, should_stop
+        self.shareable_seconds = 0.0  # they count towards starting workers: short lists add up
+        self._stages: list[Stage] = []  # the earliest is served first
+        self._sent: dict[Batch, tuple[Stage, list[int]]] = {}
+        self._rates: dict[AnyFunction, float] = {}  # of the latest task, in seconds for its work
+        self._ticked = -math.inf
         self._error: Exception | None = None
+        self._ready = 0
 
-    def run(self) -> None:
-        while (self._waiting or self._sent) and not self._should_stop():
-            if self._waiting and self._pool.caller_works:
-                # Others may be starting, and should find some work left.
-                indices = self._next(-(-len(self._waiting) // (1 + self._pool.size)))
-                self._take(indices, perform(self._batch(indices), self._tick))
-                if self._error:
-                    raise self._error
-            else:
-                self._hand_out()
-                self._collect(0.05)
+    @property
+    def workers(self) -> int:
+        """Beside the caller, ready or starting."""
+        return max(self._pool.size, self._ready)
+
+    def add(self, stage: Stage) -> None:
+        if stage.left:
+            self._stages.append(stage)
+
+    def finish_one(self) -> None:
+        """Work until some stage has ended. If the run is stopped, they all have."""
+        began, is_shareable = time.monotonic(), sum(stage.left for stage in self._stages) > 1
+        try:
+            while all(stage.left for stage in self._stages) and not self._should_stop():
+                self._advance()
+            if self._should_stop():
+                self._call_back()
+        except BaseException:
+            self.abandon()
+            raise
+        self._stages = [stage for stage in self._stages if stage.left]
+        self.shareable_seconds += is_shareable * (time.monotonic() - began)
+
+    def hand_out(self, *, leaving: bool = False) -> None:
+        """Give the workers what they can take. A caller that is `leaving` keeps no share."""
+        self._collect(0)
+        ahead = self.shareable_seconds + sum(stage.seconds_ahead for stage in self._stages)
+        self._ready = workers = self._pool.ready(ahead, self._waiting)
+        while (waiting := self._waiting) and workers:
+            # A second batch saves a worker waiting, but near the end would leave others idle.
+            share = -(-waiting // workers) if leaving else waiting // (2 * (workers + 1))
+            if len(self._sent) >= workers * (2 if share else 1):
+                return
+            stage, indices, batch = self._next(share)
+            self._sent[batch] = stage, indices
+            self._pool.submit(batch)
+
+    def abandon(self) -> None:
+        for stage in self._stages:
+            stage.left = 0
+        self._stages, self._sent, self._error = [], {}, None
+
+    @property
+    def _waiting(self) -> int:
+        return sum(len(stage.waiting) for stage in self._stages)
+
+    def _advance(self) -> None:
+        if self._waiting and self._pool.caller_works:
+            # Others may be starting, and should find some work left.
+            stage, indices, batch = self._next(-(-self._waiting // (1 + self._pool.size)))
+            self._take(stage, indices, perform(batch, self._tick))
+            if self._error:
+                raise self._error
+        else:
+            self.hand_out()
+            self._collect(0.05 * all(stage.left for stage in self._stages))
+
+    def _call_back(self) -> None:
         if self._sent:
             self._pool.interrupt()
             deadline = time.monotonic() + _GRACE_SECONDS
             while self._sent and time.monotonic() < deadline:
                 self._collect(0.05)
-        if len(self._tasks) > 1:
-            self._pace.shareable_seconds += time.monotonic() - self._began
+        self.abandon()
 
     def _tick(self) -> bool:
         if time.monotonic() - self._ticked >= _TICK_SECONDS:
             try:
-                self._collect(0)
-                self._hand_out()
+                self.hand_out()
             except Exception as error:  # kept from the task, which might catch it
                 self._error = error
             self._ticked = time.monotonic()
         return self._error is not None or self._should_stop()
 
-    def _next(self, most: int) -> list[int]:
-        """Tasks on one problem."""
-        indices = [self._waiting.popleft()]
-        problem = self._tasks[indices[0]][0]
-        size = min(most, self._pace.batch(self._function, problem))
-        while len(indices) + 1 <= size and self._tasks[self._waiting[0]][0] is problem:
-            indices.append(self._waiting.popleft())
-        return indices
-
-    def _batch(self, indices: list[int]) -> Batch:
-        arguments = [self._tasks[index][1] for index in indices]
-        return Batch(self._function, self._tasks[indices[0]][0], arguments)
-
-    def _task_seconds(self) -> float:
-        """How long a task takes. The first also pays for imports and compiling, so is no guide."""
-        elapsed = time.monotonic() - self._began
-        if len(self._durations) < 4:
-            return elapsed / (len(self._durations) + 1) if elapsed > 1 else 0.0
-        return (sum(self._durations) - max(self._durations)) / (len(self._durations) - 1)
-
-    def _hand_out(self) -> None:
-        each = self._task_seconds()
-        ahead = self._pace.shareable_seconds + each * len(self._waiting)
-        workers = self._pool.ready(ahead, len(self._waiting))
-        while self._waiting and workers:
-            # A second batch saves a worker waiting, but near the end would leave others idle.
-            share = len(self._waiting) // (2 * (workers + 1))
-            if len(self._sent) >= workers * (2 if share else 1):
-                return
-            indices = self._next(share)
-            batch = self._batch(indices)
-            self._sent[batch] = indices
-            self._pool.submit(batch)
+    def _next(self, most: int) -> tuple[Stage, list[int], Batch]:
+        """The first task of a function goes alone, to show how long they take."""
+        stage = next(stage for stage in self._stages if stage.waiting)
+        problem = stage.next_problem
+        seconds = self._rates.get(stage.function, math.inf) * _work(problem)
+        indices = stage.take(min(most, _BATCH_TASKS, _BATCH_SECONDS / seconds))
+        return stage, indices, Batch(stage.function, problem, [stage.tasks[i][1] for i in indices])
 
     def _collect(self, patience: float) -> None:
         with suppress(Empty):
             while True:
                 batch, replies = self._pool.returned.get(timeout=patience)
                 patience = 0
-                if (indices := self._sent.pop(batch, None)) is None:
+                if (sent := self._sent.pop(batch, None)) is None:
                     continue
                 if isinstance(replies, Exception):
                     raise replies
-                self._take(indices, replies or [])
+                self._take(*sent, replies or [])
 
-    def _take(self, indices: list[int], replies: list[Reply]) -> None:
+    def _take(self, stage: Stage, indices: list[int], replies: list[Reply]) -> None:
         finished = {index for index, reply in zip(indices, replies, strict=False) if reply.finished}
-        self._waiting.extendleft(index for index in reversed(indices) if index not in finished)
+        stage.waiting.extendleft(index for index in reversed(indices) if index not in finished)
+        stage.left -= len(finished)
         for index, reply in zip(indices, replies, strict=False):
-            self._durations.append(reply.seconds)
-            self._pace.note(self._function, self._tasks[index][0], reply)
-            self._receive(index, reply)
+            stage.durations.append(reply.seconds)
+            # Small batches would only add to the load of a busy machine.
+            seconds = max(min(reply.busy, reply.seconds), reply.seconds / _LOAD, 1e-6)
+            self._rates[stage.function] = seconds / _work(stage.tasks[index][0])
+            stage.receive(index, reply)

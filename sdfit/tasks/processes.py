@@ -4,40 +4,30 @@ Each is a fresh interpreter on a pair of pipes. It never imports the caller's sc
 guard is needed, and it exits when its pipe closes, however the caller ends.
 """
 
-import os
 import pickle
-import subprocess
-import sys
 import threading
 from collections import deque
 from contextlib import suppress
+from importlib import import_module
 from typing import IO, Any, cast
 
 import cloudpickle
 
 from sdfit.problem.problem import Problem
+from sdfit.tasks import launch
 from sdfit.tasks.task import Batch, Pool
 
 START_SECONDS = 1.0  # about what it costs to start a worker
 _REPLACEMENTS = 3
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-# A fresh glibc heap returns each Jacobian's pages to the system, at a seventh of a worker's time.
-_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(64 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
+
+
+def _import(module: str, _: None) -> None:
+    import_module(module)
 
 
 class _Worker:
     def __init__(self, pool: Pool) -> None:
-        environment = _HEAP | os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
-        environment["PYTHONPATH"] = os.pathsep.join(str(path) or os.curdir for path in sys.path)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sdfit.tasks.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-            # Ctrl-C is for the caller, which passes it on when it has to.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process = launch.early.pop() if launch.early else launch.launch()
         self._returned = pool.returned
         self._known: dict[int, Problem] = {}  # holding each keeps its id from being used again
         self._lock = threading.Lock()
@@ -106,7 +96,7 @@ class Processes(Pool):
             self._workers.remove(worker)
             worker.close()
             self._note(str(worker.fault))
-        while self._repays(seconds, tasks):
+        while (launch.early and self._most != 1) or self._repays(seconds, tasks):
             try:
                 self._workers.append(_Worker(self))
             except OSError as error:
@@ -118,10 +108,7 @@ class Processes(Pool):
         saving = seconds / now - seconds / (now + 1)
         if saving < START_SECONDS or now > tasks or self._faults >= _REPLACEMENTS:
             return False
-        if self._most is None:
-            from loky import cpu_count  # it heeds affinity and a container's quota
-
-            self._most = int(cpu_count())
+        self._most = self._most or launch.cores()
         return now < self._most
 
     def _note(self, fault: str) -> None:
@@ -133,6 +120,10 @@ class Processes(Pool):
     def submit(self, batch: Batch) -> None:
         started = [worker for worker in self._workers if worker.started]
         min(started, key=lambda worker: len(worker.batches)).submit(batch)
+
+    def preload(self, module: str) -> None:
+        for worker in self._workers:
+            worker.submit(Batch(_import, module, [None]))
 
     def interrupt(self) -> None:
         for worker in self._workers:

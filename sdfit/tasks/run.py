@@ -13,14 +13,16 @@ from sdfit.errors import StudyError
 from sdfit.problem.problem import Problem
 from sdfit.stopping import on_interrupt
 from sdfit.tasks.cluster import Cluster
-from sdfit.tasks.dispatch import Dispatch, Pace
+from sdfit.tasks.dispatch import Dispatch, Stage
 from sdfit.tasks.processes import Processes
+from sdfit.tasks.strands import Strands
 from sdfit.tasks.task import (
     Answer,
     Argument,
     Function,
     Pool,
     Reply,
+    Subject,
     TrialRecord,
     one_blas_thread,
     plain,
@@ -54,14 +56,17 @@ class Run:
         self._progress = progress or (lambda stage, done, total: None)
         self._deadline = time.monotonic() + (time_limit or math.inf)
         self._interrupted = False
-        self._pool: Pool = Processes(workers)
         self._folder: Folder | None = None
-        self._pace = Pace()
+        self._share_with(Processes(workers))
+
+    def _share_with(self, pool: Pool) -> None:
+        self._pool, self._dispatch = pool, Dispatch(pool, self._should_stop)
+        self._strands = Strands(self._dispatch)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             if self._cluster is not None:
-                self._pool = Cluster(self._cluster)
+                self._share_with(Cluster(self._cluster))
             stack.callback(self._pool.close)
             stack.enter_context(on_interrupt(self._interrupt))
             stack.enter_context(one_blas_thread())
@@ -88,10 +93,29 @@ class Run:
     def _should_stop(self) -> bool:
         return self.stopped is not None
 
-    def dismiss_workers(self) -> None:
-        """Free their memory once the tasks are done. Others start if more work comes."""
+    def expect(self, seconds: float) -> None:
+        """Tell of work to come that can be shared, so that workers start in time for it."""
+        self._dispatch.shareable_seconds += seconds
+
+    def side_by_side(self, chains: Sequence[Callable[[], Answer]]) -> list[Answer]:
+        """What each returns. They take turns whenever one waits in `map`."""
+        return self._strands.run(chains)
+
+    def preload(self, module: str) -> None:
+        """Have this machine's workers import a module, while the caller does something else."""
         if isinstance(self._pool, Processes):
-            self._pool.close()
+            self._pool.preload(module)
+
+    def each(
+        self, function: Callable[[Subject, None], Answer], subjects: Sequence[Subject]
+    ) -> list[Answer]:
+        """Brief work on this machine's workers, which is neither journalled nor stopped."""
+        results: dict[int, Any] = {}
+        pool = self._pool if self._pool.caller_works else Processes(1)
+        tasks = {index: (subject, None) for index, subject in enumerate(subjects)}
+        stage = Stage(function, tasks, lambda index, reply: results.update({index: reply.result}))
+        Strands(Dispatch(pool, lambda: False)).complete(stage)
+        return [results[index] for index in tasks]
 
     def introduce(self, name: str, problem: Problem) -> None:
         """Give a problem the name by which the user knows it, before its first task."""
@@ -132,10 +156,14 @@ class Run:
                     entry = describe(*tasks[index], result) if describe else TrialRecord(stage)
                     folder.record(problem, stage, argument, reply, entry)
                 done += counts(result)
+                show_progress()
+
+        def show_progress() -> None:
+            if tasks and self._strands.is_foremost(work):
                 self._progress(label, done, goal)
 
-        if tasks:
-            self._progress(label, done, goal)
-        Dispatch(self._pool, function, missing, receive, self._should_stop, self._pace).run()
+        work = Stage(function, missing, receive)
+        show_progress()
+        self._strands.complete(work)
         self.notes += [note for note in self._pool.notes if note not in self.notes]
         return results

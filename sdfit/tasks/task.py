@@ -22,7 +22,8 @@ Numbers: TypeAlias = ArrayLike  # an array as it is sent, which arrives as neste
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
 Function = Callable[[Problem, Argument], Answer]
-AnyFunction = Function[Any, object]
+Subject: TypeAlias = Any  # what a task is on: a Problem, or the plot of a figure
+AnyFunction = Callable[[Subject, Any], object]
 
 
 class Reply(NamedTuple):
@@ -47,7 +48,7 @@ class Batch:
     """Tasks on one problem that travel together."""
 
     function: AnyFunction
-    problem: Problem
+    problem: Subject
     arguments: list[Json]
 
 

@@ -2,10 +2,13 @@
 
 import os
 import pickle
+import sys
 import threading
 from importlib import import_module
 from queue import SimpleQueue
 from typing import IO
+
+from sdfit.collector import collect_seldom
 
 
 def _receive(pipe: IO[bytes], messages: SimpleQueue[bytes], stop: threading.Event) -> None:
@@ -33,7 +36,9 @@ def main() -> None:
         except OSError:
             os._exit(0)
 
-    import_module("sdfit.search.multistart")  # so that no batch waits for SciPy to load
+    collect_seldom()
+    for module in "sdfit.search.multistart", *sys.argv[1:]:  # so that no batch waits for them
+        import_module(module)
     from sdfit.tasks.task import Batch, one_blas_thread, perform
 
     problems = {}

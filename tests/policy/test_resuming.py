@@ -76,7 +76,7 @@ def saved(folder):
 def test_a_killed_search_keeps_its_work_and_ends_as_one_left_alone(kind, tmp_path, monkeypatch):
     command, keys = KINDS[kind]
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sdfit.report.gallery.gallery", lambda outcome: [])
+    monkeypatch.setattr("sdfit.report.gallery.gallery", lambda *_: [])
     write_model(tmp_path, MODEL, final=3)
     Path("synthetic.csv").write_text("time,Total\n1,2.2\n2,4.9\n3,9.1\n")
     common = 'model = "model.mdl"\nsearch.starts = 4\n'

@@ -25,7 +25,7 @@ DELAY = ["--start", "exposed", "--end", "ill", "--distribution", "exponential", 
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("sdfit.report.gallery.gallery", lambda outcome: [])
+    monkeypatch.setattr("sdfit.report.gallery.gallery", lambda *_: [])
 
 
 @pytest.fixture

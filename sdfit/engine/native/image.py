@@ -19,7 +19,7 @@ from sdfit.engine.passes.recurrence import Floats, Recurrence
 # What optimising costs goes by the length of the IR: about a microsecond a character.
 _LONGEST_TEXT = 2_000_000  # more is always left plain
 _TEXT_LIKE_A_LOOP = 4000
-_OPERATIONS_A_CHARACTER = 5000  # which lose about as long by running plain
+_OPERATIONS_A_CHARACTER = 10_000  # which lose about as long by running plain
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import io
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +15,7 @@ from sdfit.errors import StudyError
 from sdfit.report.drawing.marks import legend_sample
 from sdfit.report.drawing.miniatures import draw_miniatures
 from sdfit.report.drawing.panels import Cell, draw_on, draw_panel, rows_of
-from sdfit.report.drawing.plot import Plot
+from sdfit.report.drawing.plot import Plot, Tile
 from sdfit.report.drawing.style import DPI, FONT_SIZE, fitted_text, house_style, text_width
 from sdfit.report.text import printable
 
@@ -60,7 +59,7 @@ class Drawing:
     def png(self) -> bytes:
         return _encoded(self._image)
 
-    def tiles(self) -> list["Tile"]:
+    def tiles(self) -> list[Tile]:
         """Each panel alone, so that a page can rearrange them to suit its width."""
         tiles = []
         for panel, cell in zip(self.plot.panels, self.cells, strict=True):
@@ -116,14 +115,6 @@ def draw_on_axes(plot: Plot, given: object) -> Figure:
             text.set(text=printable(label), parse_math=False)
     figure: Figure = every[0].figure.figure
     return figure
-
-
-@dataclass(frozen=True)
-class Tile:
-    title: str
-    width: float  # inches
-    height: float
-    png: bytes
 
 
 def _grid(plot: Plot) -> tuple[int, float, float]:

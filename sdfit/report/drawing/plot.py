@@ -81,3 +81,13 @@ class Plot:
                 if marks.label:
                     entries.setdefault(marks.label, {}).setdefault(marks.kind, marks)
         return {label: list(kinds.values()) for label, kinds in entries.items()}
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A panel as it was drawn."""
+
+    title: str
+    width: float  # inches
+    height: float
+    png: bytes

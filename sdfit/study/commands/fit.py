@@ -139,7 +139,7 @@ def fit(
             outcome = posed.front(search, run)
             outcome.name = study_name(study)
             describe(outcome, {})
-            return publish(outcome, source, out, figures=run.stopped is None)
+            return publish(outcome, source, out, run=run)
     return solve(
         posed.problems,
         analyse=posed.analyse,

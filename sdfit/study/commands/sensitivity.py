@@ -135,8 +135,7 @@ def sensitivity(
                 f"The run was stopped ({run.stopped}) after {outcome.samples:,} samples. Run the "
                 "same command again, with the same output folder, to go on from here."
             )
-        run.dismiss_workers()
-        return publish(outcome, source, out, figures=run.stopped is None)
+        return publish(outcome, source, out, run=run)
 
 
 def sensitivity_name(study: Study) -> str:
