@@ -11,6 +11,7 @@ from sdfit.search.space import Mask
 _ROUNDS = 18
 _FIRST_STIFFNESS = 10.0  # how much stiffer than the objective the penalties begin
 _AT_REST = 5e-10  # of a constraint's size; within the margin that Merit leaves
+_NEARLY = 2e-3  # the same, from where one more round should come to rest
 
 
 def satisfy(
@@ -31,7 +32,11 @@ def satisfy(
         give, last_give = _give(bare, unpenalised, free), give
         suited = bool((np.abs(np.log10(give / last_give)) < 1.5).all())
         floor = _floor(bare, unpenalised, free)
-        at_rest = merit.drift(point.values) <= _AT_REST * limits.sizes(point.values) + floor
+        drift, sizes = merit.drift(point.values), limits.sizes(point.values)
+        # An equality has no margin to keep, so may rest once its miss is lost in the tolerance.
+        unfelt = 0.1 * give * np.sqrt(tolerance * point.size) * (limits.lower == limits.upper)
+        rest = np.clip(unfelt, _AT_REST * sizes, limits.allowance(point.values) / 2)
+        at_rest = drift <= rest + floor
         if round_ and suited and at_rest.all():
             break
         miss = float(np.linalg.norm(limits.misses(point.values)))
@@ -40,7 +45,8 @@ def satisfy(
             break
         stiffness *= 100 if suited and stiffness < 1e5 else 10
         # The last corrections gain almost nothing, and must be made all the same.
-        precision = min(tolerance, 1e-14) if stuck else tolerance
+        is_last = stuck or (round_ and (drift <= _NEARLY * sizes).all())
+        precision = min(tolerance, 1e-14) if is_last else tolerance
     met = limits.misses(point.values) <= limits.allowance(point.values) + 10 * floor
     return point, converged, np.flatnonzero(~met).tolist()
 
