@@ -17,6 +17,7 @@ from sdfit.inference.profiles.survey import Mapper, Survey
 from sdfit.inference.refits import RefitTask, refit
 from sdfit.inference.region import Interval, Region
 from sdfit.inference.settings import CheckSettings
+from sdfit.inference.valleys import further_down
 from sdfit.problem.parts import Floats
 from sdfit.problem.problem import Problem
 from sdfit.search.local import EndPoint, judge
@@ -153,12 +154,15 @@ def assess(
     problem: Problem, found: SearchOutcome, checks: CheckSettings, mapper: Mapper
 ) -> Assessment:
     """Profile the best optimum, and begin again from any better one that a profile finds."""
-    restarts = 0
+    restarts = descents = 0
     while True:
         information = inform(problem, found.best.x)
         noise_level = measure(problem, information)
         if not noise_level.known:
             return Assessment(problem, found, information, noise_level, restarts=restarts)
+        if descents < _RESTARTS and (lower := further_down(information, noise_level, mapper)):
+            found, descents = found.with_end_point(lower), descents + 1
+            continue
         chosen = select(problem, information, checks)
         chosen = [index for index in chosen if np.isfinite(information.at.values[index])]
         survey = Survey(problem, found, information, noise_level, mapper, restarts < _RESTARTS)

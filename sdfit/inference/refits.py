@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sdfit.tasks.task import Numbers
 
 class RefitTask(TypedDict):
     starts: Sequence[Numbers]
+    by_jacobians: NotRequired[bool]
 
 
 class ResampleTask(RefitTask):
@@ -34,7 +35,8 @@ class Refit(TypedDict, total=False):
 
 def refit(problem: Problem, task: RefitTask) -> Refit:
     """The best of the optima below the points `starts`. It is empty if none is usable."""
-    ends = [minimise(problem, np.array(x, dtype=float)) for x in task["starts"]]
+    starts, dense = np.array(task["starts"], dtype=float), task.get("by_jacobians", False)
+    ends = [minimise(problem, x, by_jacobians=dense) for x in starts]
     if not (usable := [end for end in ends if end.usable]):
         return {}
     end = min(usable, key=lambda end: end.objective)

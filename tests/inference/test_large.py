@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 from sdfit.fitting import solve
 from sdfit.inference.findings import Source
@@ -71,3 +72,29 @@ def test_errors_that_would_take_minutes_wait_to_be_asked_for():
     result = fitted(slow)
     assert result.parameters["se"].isna().all() and "Ask with --errors" in result.warnings[-1]
     assert fitted(slow, errors=True).parameters["se"].notna().all()
+
+
+@dataclass(frozen=True)
+class Reversible(Linear):
+    derivative_costs = (3.0, 300.0)
+
+    def pullback(self, x):
+        return self.matrix @ x, lambda weights: weights @ self.matrix
+
+
+@pytest.mark.parametrize(("weakest", "bound"), [(1e-7, 1e5), (1e-5, 2600)])
+def test_a_valley_too_narrow_for_gradients_is_followed_to_its_end(weakest, bound):
+    rng, count, rows = np.random.default_rng(5), 300, 1000
+    strengths = np.append(np.ones(count - 5), np.geomspace(0.1, weakest, 5))
+    left, right = (np.linalg.qr(rng.normal(size=(size, count)))[0] for size in (rows, count))
+    matrix = left * strengths @ right
+    observed = matrix @ rng.normal(scale=1e3, size=count) + rng.normal(scale=1e-5, size=rows)
+    truth = np.clip(np.linalg.lstsq(matrix, observed)[0], -bound, bound)
+    observed = matrix @ truth + rng.normal(scale=1e-5, size=rows)
+    series = Series("y", Normal(), observed, count + np.arange(rows), np.full(rows, 1e-5))
+    parameters = tuple(Parameter(f"p{i}", -bound, bound, start=0) for i in range(count))
+    problem = Problem(parameters, Reversible(matrix), (series,), work=1e7)
+    exact = lsq_linear(matrix * 1e5, observed * 1e5, (-bound, bound), method="bvls", tol=1e-14).x
+    least = problem.objectives(exact[None])[0]
+    result = fitted(problem)
+    assert result.objective == pytest.approx(least, abs=0.01)

@@ -55,12 +55,14 @@ def minimise(
     tolerance: float = 1e-14,
     pause: Callable[[], bool] = lambda: False,
     memory: Memory | None = None,
+    by_jacobians: bool = False,
 ) -> EndPoint:
     """The local minimum reached from `x0`, within the bounds and the constraints.
 
     `hold` keeps entries of `Problem.values`, parameters or quantities, at the given values.
     The search ends when it can lower the objective by less than the share `tolerance`.
     Between rounds that gained, a search with no constraints ends unconverged if `pause` says so.
+    With `by_jacobians` it takes them wherever they fit in memory, however long that takes.
     If it is stopped, `Stopped.reached` holds the best point so far.
     """
     lower, upper, tolerance = problem.lower, problem.upper, max(tolerance, problem.precision)
@@ -75,6 +77,8 @@ def minimise(
         return judge(problem, problem.values(x[None])[0], constraints, converged=True)
 
     merit = Merit(problem, constraints, None if constraints else memory)
+    if by_jacobians and math.isfinite(merit.costs.patience):
+        merit.matrix_free = False
     try:
         point = merit.linearise(x)
         if not math.isfinite(point.merit):

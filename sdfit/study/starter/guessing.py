@@ -25,7 +25,12 @@ _OPENING = (
     "# Check what is below, then run `sdfit fit` on this file.",
     "# `sdfit check` shows what it will fit to what. Paths are relative to this file.",
 )
-_SEARCH = ("", "[search]", "# starts = 32  # more find more optima; a slow fit gets fewer", "seed = 1")
+_SEARCH = (
+    "",
+    "[search]",
+    "# starts = 32  # more find more optima; a slow fit gets fewer",
+    "seed = 1",
+)
 
 
 def guessed(model_path: Path, data: Path, folder: Path, dialect: Dialect) -> Draft:
