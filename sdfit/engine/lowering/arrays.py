@@ -231,27 +231,36 @@ class _Arrays:
         variable = self.references.equations.variables[key]
         if key in self.evaluator.shifts.calls or not all(map(_is_plain, variable.equations)):
             raise _Unsuitable
-        cells = list(
-            zip(*(np.broadcast_to(e, shape).ravel().tolist() for e in elements), strict=True)
-        )
+        changes = {s[1]: v for s, v in self.evaluator.changes.values.items() if s[0] == key}
+        if not all(isinstance(value, float) for value in changes.values()):
+            raise _Unsuitable
         definitions = self.evaluator.catalogue.definitions(variable)
+        spread = [np.broadcast_to(each, shape) for each in elements]
+
+        def formula(cell: tuple[str, ...], optional: bool) -> Product:
+            equation, expression = definitions[cell]
+            first = self.references.scope(Place(None, (key, cell)), equation)
+            left = dict(zip(map(self.references.key, equation.subscripts), elements, strict=True))
+            inner = _Grid(first, {bound: left[bound] for bound in first.bindings}, optional)
+            return self.of(expression, inner, depth)
+
+        if len(variable.equations) == 1 and not (changes or variable.equations[0].exceptions):
+            # One equation covers every cell if it covers the first row and the first column.
+            edge = list(zip(*([*each[0], *each[:, 0]] for each in spread), strict=True))
+            one = definitions.get(edge[0])
+            is_formula = one is not None and isinstance(one.expression, Call)
+            if is_formula and all(definitions.get(cell) is one for cell in edge):
+                return formula(edge[0], grid.optional)
+        cells = list(zip(*(each.ravel().tolist() for each in spread), strict=True))
         try:
             defined = [definitions[cell].expression for cell in cells]
         except KeyError:
             raise _Unsuitable from None
-        changes = {s[1]: v for s, v in self.evaluator.changes.values.items() if s[0] == key}
-        if not all(isinstance(value, float) for value in changes.values()):
-            raise _Unsuitable
         values = np.array([e.value if isinstance(e, Number) else np.nan for e in defined], float)
         formulas = {id(e): i for i, e in enumerate(defined) if not isinstance(e, Number)}
         for index in formulas.values():
-            equation, expression = definitions[cells[index]]
-            first = self.references.scope(Place(None, (key, cells[index])), equation)
-            left = dict(zip(map(self.references.key, equation.subscripts), elements, strict=True))
-            covered = np.array([each is expression for each in defined])
-            optional = grid.optional or bool(changes) or not covered.all()
-            inner = _Grid(first, {bound: left[bound] for bound in first.bindings}, optional)
-            factors = self.of(expression, inner, depth)
+            covered = np.array([each is defined[index] for each in defined])
+            factors = formula(cells[index], grid.optional or bool(changes) or not covered.all())
             if covered.all() and not changes:
                 return factors
             if len(factors) > 1 or not _is_constant(factors[0][1]):

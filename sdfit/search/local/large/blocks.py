@@ -109,10 +109,15 @@ def _owners(merit: Merit, point: Point, blocks: Blocks, chart: Chart) -> Indices
     nudge = blocks.gather(np.where(space.upper - u > u - space.lower, sizes, -sizes))
     digits = 1 << np.arange((blocks.local - 1).bit_length())
     is_set = np.arange(len(blocks.index)) & digits[:, None] > 0
-    steps = [blocks.scatter(nudge * (each & blocks.is_local)[:, None]) for each in is_set]
-    steps += [blocks.scatter(nudge * (~each & blocks.is_local)[:, None]) for each in is_set]
-    rows = space.moved(point.x, np.array([np.zeros(len(u)), *steps]))
-    values = merit.values(rows)
-    ones, zeros = np.split((values[1:] != values[0]) & np.isfinite(values[0]), 2)
+
+    def runs(moved: Mask) -> Floats:
+        steps = [blocks.scatter(nudge * (each & blocks.is_local)[:, None]) for each in moved]
+        return merit.values(space.moved(point.x, np.array(steps)))
+
+    still, *first = runs(np.array([is_set[0] & False, is_set[0], ~is_set[0]]))
+    if ((first[0] != still) == (first[1] != still))[len(u) :].all():  # no prediction has an owner
+        return np.full(len(still), COMMON)
+    changed = (runs(np.vstack([is_set, ~is_set])) != still) & np.isfinite(still)
+    ones, zeros = np.split(changed, 2)
     numbers = digits @ ones
     return np.where((ones != zeros).all(axis=0) & (numbers < blocks.local), numbers, COMMON)
