@@ -25,6 +25,8 @@ Analysis = Callable[
 ]
 _Settings = TypeVar("_Settings", SearchSettings, CheckSettings)
 
+_MOST_DRAWING = 3  # workers: with more, the largest figure would still take as long
+
 
 def solve(
     problems: Problem | Mapping[str, Problem],
@@ -58,8 +60,7 @@ def solve(
     ) as run:
         searches = _for_each(named, search or SearchSettings())
         fits = analyse(named, searches, _for_each(named, checks or CheckSettings()), run)
-        if out is not None and not run.stopped:
-            run.preload("sdfit.report.drawing.canvas")
+        turn_to_drawing(run, out)
         outcome = next(iter(fits.values())) if alone or "" in fits else compare(named, fits)
         outcome.name = name
         outcome.notes.extend(note for note in run.notes if note not in outcome.notes)
@@ -67,6 +68,11 @@ def solve(
             finish(outcome)
         # Saved inside the run, which keeps a second run out of the folder.
         return publish(outcome, source, out, named, run=run)
+
+
+def turn_to_drawing(run: Run, out: str | PathLike[str] | None) -> None:
+    draws = out is not None and not run.stopped
+    run.renew_workers("sdfit.report.drawing.canvas", _MOST_DRAWING * draws)
 
 
 def publish(

@@ -15,7 +15,7 @@ from sdfit.cli.output import emit, progress_bar, show
 if TYPE_CHECKING:
     from sdfit.study.vensim.choices import Choices
 
-_FITTING = "sdfit.study.commands.fit"
+_FITTING = "sdfit.study.noise.disturbances"  # which brings the engine, and a study's Problem
 
 
 class Engine(StrEnum):

@@ -1,16 +1,15 @@
 """The figures that are saved with a result, each drawn once for both its file and the page."""
 
-import gc
 import warnings
-from base64 import b64decode, b64encode
+from base64 import b64decode
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING
 
-from sdfit.collector import collector_paused
 from sdfit.errors import SdfitWarning
 from sdfit.inference.findings import Outcome, Variants
 from sdfit.report.drawing.plot import Plot, Tile
+from sdfit.report.drawing.task import draw
 from sdfit.report.plots import plots_of
 from sdfit.report.ranking import groups_of
 
@@ -32,19 +31,11 @@ class Picture:
     tiles: list[Tile]
 
 
-class _Drawn(TypedDict, total=False):
-    """As JSON, with each PNG file in base 64."""
-
-    png: str
-    tiles: list[tuple[str, float, float, str]]
-    fault: str
-
-
 def gallery(outcome: Outcome, run: "Run | None" = None) -> Iterator[tuple[Picture, bytes]]:
     """Each picture with its PNG file. The workers of a run share the drawing."""
     chosen = list(_chosen(outcome))
     plots = sorted((plot for *_, plot in chosen), key=_cost, reverse=True)  # so all end together
-    results = run.each(_draw, plots) if run else map(_draw, plots)
+    results = run.each(draw, plots) if run else map(draw, plots)
     drawings = dict(zip(map(id, plots), results, strict=True))
     for variant, name, plot in chosen:
         if "fault" in (drawn := drawings[id(plot)]):
@@ -55,23 +46,6 @@ def gallery(outcome: Outcome, run: "Run | None" = None) -> Iterator[tuple[Pictur
             Tile(title, wide, high, b64decode(png)) for title, wide, high, png in drawn["tiles"]
         ]
         yield Picture(variant, name, plot, tiles), b64decode(drawn["png"])
-
-
-def _draw(plot: Plot, _: None = None) -> _Drawn:
-    from sdfit.report.drawing.canvas import Drawing  # workers import Matplotlib meanwhile
-
-    try:
-        # A figure is full of cycles, which hold its pixels. Kept young, it is cheap to free.
-        with collector_paused():
-            drawing = Drawing(plot)
-            tiles = [
-                (t.title, t.width, t.height, b64encode(t.png).decode()) for t in drawing.tiles()
-            ]
-            drawn = _Drawn(png=b64encode(drawing.png()).decode(), tiles=tiles)
-            gc.collect(0)
-    except (ArithmeticError, ValueError) as error:  # a figure must not cost the estimates
-        return {"fault": str(error)}
-    return drawn
 
 
 def _cost(plot: Plot) -> float:

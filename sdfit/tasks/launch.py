@@ -6,7 +6,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_THREAD_VARIABLES = (
+    *(f"{library}_NUM_THREADS" for library in ("OPENBLAS", "OMP", "MKL", "BLIS")),
+    "VECLIB_MAXIMUM_THREADS",
+)
+SEARCH = "sdfit.search.multistart"
 # A fresh glibc heap returns each Jacobian's pages to the system, at a seventh of a worker's time.
 _HEAP = {"MALLOC_TRIM_THRESHOLD_": str(64 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 
@@ -39,7 +43,7 @@ def early_worker(module: str, workers: int | None) -> Iterator[None]:
     """If there is a core for it, a worker does its imports while the caller does its own."""
     if min(workers or 2, cores()) > 1:
         with suppress(OSError):  # the run will try again, and say so
-            early.append(launch(module))
+            early.append(launch(SEARCH, module))
     try:
         yield
     finally:

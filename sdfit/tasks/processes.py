@@ -13,9 +13,8 @@ from typing import IO, Any, cast
 
 import cloudpickle
 
-from sdfit.problem.problem import Problem
 from sdfit.tasks import launch
-from sdfit.tasks.task import Batch, Pool
+from sdfit.tasks.task import Batch, Pool, Subject
 
 START_SECONDS = 1.0  # about what it costs to start a worker
 _REPLACEMENTS = 3
@@ -26,10 +25,10 @@ def _import(module: str, _: None) -> None:
 
 
 class _Worker:
-    def __init__(self, pool: Pool) -> None:
-        self._process = launch.early.pop() if launch.early else launch.launch()
+    def __init__(self, pool: Pool, *modules: str) -> None:
+        self._process = launch.early.pop() if launch.early else launch.launch(*modules)
         self._returned = pool.returned
-        self._known: dict[int, Problem] = {}  # holding each keeps its id from being used again
+        self._known: dict[int, Subject] = {}  # holding each keeps its id from being used again
         self._lock = threading.Lock()
         self.batches: deque[Batch] = deque()
         self.started = False
@@ -97,11 +96,14 @@ class Processes(Pool):
             worker.close()
             self._note(str(worker.fault))
         while (launch.early and self._most != 1) or self._repays(seconds, tasks):
-            try:
-                self._workers.append(_Worker(self))
-            except OSError as error:
-                self._note(str(error))
+            self._start(launch.SEARCH)
         return sum(worker.started for worker in self._workers)
+
+    def _start(self, *modules: str) -> None:
+        try:
+            self._workers.append(_Worker(self, *modules))
+        except OSError as error:
+            self._note(str(error))
 
     def _repays(self, seconds: float, tasks: int) -> bool:
         now = len(self._workers) + 1
@@ -121,7 +123,11 @@ class Processes(Pool):
         started = [worker for worker in self._workers if worker.started]
         min(started, key=lambda worker: len(worker.batches)).submit(batch)
 
-    def preload(self, module: str) -> None:
+    def renew(self, module: str, most: int) -> None:
+        count = min(self.size, most)
+        self.close()
+        for _ in range(count):
+            self._start()
         for worker in self._workers:
             worker.submit(Batch(_import, module, [None]))
 

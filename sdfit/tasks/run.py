@@ -101,10 +101,11 @@ class Run:
         """What each returns. They take turns whenever one waits in `map`."""
         return self._strands.run(chains)
 
-    def preload(self, module: str) -> None:
-        """Have this machine's workers import a module, while the caller does something else."""
+    def renew_workers(self, module: str, most: int) -> None:
+        """Free the workers' memory once their tasks are done. Up to `most` new ones take their
+        places, and import a module while the caller does something else."""
         if isinstance(self._pool, Processes):
-            self._pool.preload(module)
+            self._pool.renew(module, most)
 
     def each(
         self, function: Callable[[Subject, None], Answer], subjects: Sequence[Subject]

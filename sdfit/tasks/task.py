@@ -8,20 +8,22 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 from queue import SimpleQueue
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
-from sdfit.problem.problem import Problem
 from sdfit.stopping import Stopped, checkpoint, stoppable
 from sdfit.tasks.lockstep import in_lockstep
+
+if TYPE_CHECKING:  # a worker that only draws does without SciPy
+    from sdfit.problem.problem import Problem
 
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
 Numbers: TypeAlias = ArrayLike  # an array as it is sent, which arrives as nested lists
 # Each kind of task declares both, as TypedDicts. They travel, and are kept, as JSON.
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
-Function = Callable[[Problem, Argument], Answer]
+Function = Callable[["Problem", Argument], Answer]
 Subject: TypeAlias = Any  # what a task is on: a Problem, or the plot of a figure
 AnyFunction = Callable[[Subject, Any], object]
 

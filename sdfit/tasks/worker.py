@@ -37,21 +37,20 @@ def main() -> None:
             os._exit(0)
 
     collect_seldom()
-    for module in "sdfit.search.multistart", *sys.argv[1:]:  # so that no batch waits for them
+    for module in sys.argv[1:]:  # so that no batch waits for them
         import_module(module)
-    from sdfit.tasks.task import Batch, one_blas_thread, perform
+    from sdfit.tasks.task import Batch, perform
 
     problems = {}
-    with one_blas_thread():
-        send(True)
-        try:
-            while True:
-                function, key, problem, arguments = pickle.loads(messages.get())
-                if problem is not None:
-                    problems[key] = problem
-                send(perform(Batch(function, problems[key], arguments), stop.is_set))
-        except Exception as error:  # the caller does the task again, and meets the error itself
-            send(repr(error))
+    send(True)
+    try:
+        while True:
+            function, key, problem, arguments = pickle.loads(messages.get())
+            if problem is not None:
+                problems[key] = problem
+            send(perform(Batch(function, problems[key], arguments), stop.is_set))
+    except Exception as error:  # the caller does the task again, and meets the error itself
+        send(repr(error))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from sdfit import limits
 from sdfit.engine.catalogue import Catalogue
 from sdfit.errors import StudyError, inside
-from sdfit.fitting import Progress, publish
+from sdfit.fitting import Progress, publish, turn_to_drawing
 from sdfit.inference.findings import Sensitivity
 from sdfit.inference.wording import listed
 from sdfit.problem.marginals import Marginal
@@ -135,6 +135,7 @@ def sensitivity(
                 f"The run was stopped ({run.stopped}) after {outcome.samples:,} samples. Run the "
                 "same command again, with the same output folder, to go on from here."
             )
+        turn_to_drawing(run, out)
         return publish(outcome, source, out, run=run)
 
 
