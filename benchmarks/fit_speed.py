@@ -64,7 +64,7 @@ def give_up(*_):
 def cold_and_warm(prepare, *arguments, slow_to_compile=False):
     preparing, search = timed(prepare)
     first, best = timed(lambda: search(*arguments))
-    repeats = 3 if first < 1 else int(first < PATIENCE / 2 or slow_to_compile)
+    repeats = 6 if first < 1 else int(first < PATIENCE / 2 or slow_to_compile)
     again = [timed(lambda: search(*arguments))[0] for _ in range(repeats)]
     return preparing + first, min([first, *again]), best
 
