@@ -96,6 +96,7 @@ class Compiled:
         assert self._given and table.shape == self._given.table.shape
         other = copy.copy(self)
         other._given, other._kernels = replace(self._given, table=table), {}
+        other._digest = self._digest  # which is slow to find, and the same
         return other
 
     def failure(self, x: Floats) -> str | None:

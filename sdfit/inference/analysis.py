@@ -9,7 +9,7 @@ from sdfit.inference.advice.identifiability import identifiability_warnings, met
 from sdfit.inference.advice.residuals import residual_warnings
 from sdfit.inference.advice.time_step import goal_warnings, time_step_warnings
 from sdfit.inference.assessment import assess, finite
-from sdfit.inference.budget import errors_left_out
+from sdfit.inference.budget import errors_left_out, jacobian_entries
 from sdfit.inference.correlations import MOST_IN_FULL, STRONG, correlations, ridges
 from sdfit.inference.findings import Estimate, Fit, Optimum, SearchSummary
 from sdfit.inference.goodness import goodness
@@ -24,7 +24,6 @@ from sdfit.inference.steps.starts import estimate_warnings, failure_warnings, wi
 from sdfit.inference.tables import prediction_tables, profile_tables, starts_table, with_forecast
 from sdfit.inference.wording import listed
 from sdfit.problem.problem import Problem
-from sdfit.search.cost import Costs
 from sdfit.search.multistart import search as search_all
 from sdfit.search.outcome import SearchOutcome
 from sdfit.search.settings import SearchSettings
@@ -32,6 +31,7 @@ from sdfit.tasks.run import Run
 from sdfit.tasks.task import Answer, Argument, Function
 
 _CHECKING_SECONDS = 0.8  # about the least for a model, with its kernels and figures
+_JACOBIAN_ENTRIES = 10_000_000  # in all the variants that are checked at once
 
 
 def analyse(
@@ -45,10 +45,9 @@ def analyse(
     run.expect(_CHECKING_SECONDS * sum(problem.has_time_step for problem in profiled))
     found = search_all(problems, search, run)
     chains = [partial(_checked, found[name], checks[name], run, name) for name in found]
-    if any(Costs.of(problem).matrix_free for problem in problems.values()):
-        return {name: chain() for name, chain in zip(found, chains, strict=True)}  # for memory
+    most = _JACOBIAN_ENTRIES / max([1, *map(jacobian_entries, problems.values())])
     with np.errstate(all="ignore"):
-        return dict(zip(found, run.side_by_side(chains), strict=True))
+        return dict(zip(found, run.side_by_side(chains, most), strict=True))
 
 
 def _checked(found: SearchOutcome, checks: CheckSettings, run: Run, variant: str) -> Fit:

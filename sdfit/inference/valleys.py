@@ -13,6 +13,7 @@ from sdfit.inference.refits import RefitTask, refit
 from sdfit.inference.region import allowed_objectives
 from sdfit.search.cost import Costs
 from sdfit.search.local import EndPoint
+from sdfit.search.local.merit import Limits
 
 _SHARES = np.append(0.5 ** np.arange(7), 0)[:, None]  # of the Gauss-Newton step
 
@@ -26,7 +27,12 @@ def further_down(
         return None
     gradient = np.where(information.unseen, 0.0, at.gradient)
     step = -gradient @ information.root / 2  # in standard errors
-    held = information.root[resting(problem, information.x) * gradient < 0]
+    limits = Limits(problem.constraints)
+    levels, reach = limits.levels(at.values), 10 * limits.allowance(at.values)
+    tight = (levels - limits.lower <= reach) | (limits.upper - levels <= reach)
+    normals = np.nan_to_num(limits.slopes(at.value_jacobian)[tight & (limits.lower < limits.upper)])
+    on_bounds = resting(problem, information.x) * gradient < 0
+    held = np.vstack([information.root[on_bounds], normals @ information.root])
     step -= np.linalg.lstsq(held, held @ step)[0] if len(held) else 0
     if not step @ step > (enough := BETTER * noise_level.rise):
         return None

@@ -37,6 +37,7 @@ class Stage:
         self.function, self.tasks, self.receive = function, tasks, receive
         self.waiting = deque(tasks)
         self.left = len(tasks)  # waiting or under way; 0 also once the run is stopped
+        self.error: Exception | None = None  # that a task raised, which ends the stage
         self.durations: deque[float] = deque(maxlen=32)
         self._began = math.inf
 
@@ -99,6 +100,8 @@ class Dispatch:
     def hand_out(self, *, leaving: bool = False) -> None:
         """Give the workers what they can take. A caller that is `leaving` keeps no share."""
         self._collect(0)
+        if self._should_stop():
+            return
         ahead = self.shareable_seconds + sum(stage.seconds_ahead for stage in self._stages)
         self._ready = workers = self._pool.ready(ahead, self._waiting)
         while (waiting := self._waiting) and workers:
@@ -123,7 +126,12 @@ class Dispatch:
         if self._waiting and self._pool.caller_works:
             # Others may be starting, and should find some work left.
             stage, indices, batch = self._next(-(-self._waiting // (1 + self._pool.size)))
-            self._take(stage, indices, perform(batch, self._tick))
+            try:
+                replies = perform(batch, self._tick)
+            except Exception as error:
+                self._fail(stage, error)
+            else:
+                self._take(stage, indices, replies)
             if self._error:
                 raise self._error
         else:
@@ -163,10 +171,18 @@ class Dispatch:
                 if (sent := self._sent.pop(batch, None)) is None:
                     continue
                 if isinstance(replies, Exception):
-                    raise replies
-                self._take(*sent, replies or [])
+                    self._fail(sent[0], replies)
+                else:
+                    self._take(*sent, replies or [])
+
+    def _fail(self, stage: Stage, error: Exception) -> None:
+        stage.error, stage.left = stage.error or error, 0
+        stage.waiting.clear()
+        self._sent = {batch: sent for batch, sent in self._sent.items() if sent[0] is not stage}
 
     def _take(self, stage: Stage, indices: list[int], replies: list[Reply]) -> None:
+        if stage.error:  # on a worker, while the caller was at these
+            return
         finished = {index for index, reply in zip(indices, replies, strict=False) if reply.finished}
         stage.waiting.extendleft(index for index in reversed(indices) if index not in finished)
         stage.left -= len(finished)

@@ -97,9 +97,11 @@ class Run:
         """Tell of work to come that can be shared, so that workers start in time for it."""
         self._dispatch.shareable_seconds += seconds
 
-    def side_by_side(self, chains: Sequence[Callable[[], Answer]]) -> list[Answer]:
-        """What each returns. They take turns whenever one waits in `map`."""
-        return self._strands.run(chains)
+    def side_by_side(
+        self, chains: Sequence[Callable[[], Answer]], most: float = math.inf
+    ) -> list[Answer]:
+        """What each returns. Up to `most` take turns, whenever one waits in `map`."""
+        return self._strands.run(chains, most)
 
     def renew_workers(self, module: str, most: int) -> None:
         """Free the workers' memory once their tasks are done. Up to `most` new ones take their

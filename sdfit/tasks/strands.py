@@ -15,7 +15,7 @@ from sdfit.tasks.dispatch import Dispatch, Stage
 
 _Result = TypeVar("_Result")
 
-_FOR_A_WORKER = 3  # chains under way. Each holds its Jacobians, so they begin only when needed
+_FOR_A_WORKER = 3  # chains under way, which is enough to keep it busy
 
 
 class _Strand(greenlet):
@@ -36,19 +36,23 @@ class Strands:
                 strand.parent.switch()
             else:
                 self._dispatch.finish_one()
+        if stage.error:
+            raise stage.error
 
     def is_foremost(self, stage: Stage) -> bool:
         """Whether it belongs to the earliest chain, which is the one whose progress is shown."""
         first = next(iter(self._going), None)
         return first is None or first is getcurrent() or first.stage is stage
 
-    def run(self, chains: Sequence[Callable[[], _Result]]) -> list[_Result]:
-        """What each chain returns."""
+    def run(self, chains: Sequence[Callable[[], _Result]], most: float) -> list[_Result]:
+        """What each chain returns. One begins when fewer than `most` are under way, or none."""
         dispatch, going, unbegun = self._dispatch, self._going, deque(enumerate(chains))
         results: dict[int, Any] = {}
         try:
             while going or unbegun:
-                if unbegun and len(going) <= _FOR_A_WORKER * dispatch.workers:
+                if unbegun and len(going) <= min(
+                    _FOR_A_WORKER * dispatch.workers, max(most - 1, 0)
+                ):
                     index, chain = unbegun.popleft()
                     going[strand := _Strand(chain)] = index
                     strand.gr_context = copy_context()

@@ -69,6 +69,26 @@ def test_an_error_in_one_chain_ends_the_others_and_leaves_the_run_usable(shared)
     assert run.map("next", doubled, [("problem", 3)]) == [6]
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_chain_can_handle_the_error_of_its_own_task(workers, monkeypatch):
+    monkeypatch.setattr(processes, "START_SECONDS", 0)
+    with Run(workers=workers) as run:
+
+        def careful():
+            try:
+                return run.map("inverse", lambda _, n: 1 / n, [("problem", n) for n in (1, 0, 2)])
+            except ZeroDivisionError:
+                return run.map("instead", doubled, [("problem", 4)])
+
+        assert run.side_by_side([careful, chain(run, 5, [])]) == [[8], [40, 48]]
+
+
+def test_large_chains_go_one_at_a_time(shared):
+    run, log = shared[0], []
+    run.side_by_side([chain(run, n, log) for n in (0, 5)], most=0.3)
+    assert log == [0, 0, 0, 5, 5, 5]
+
+
 def test_a_stop_ends_every_chain_with_what_it_has(shared):
     run = shared[0]
 

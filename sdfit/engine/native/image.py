@@ -2,7 +2,7 @@
 
 import io
 import zlib
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Image:
     arrays: int  # doubles at the start of the working memory, among which are the rings
     repeats: int  # 1 if a step may take many attempts
     repaid: int  # operations, after which optimising would have been quicker
+    used: list[int] = field(default_factory=lambda: [0])  # operations, counted for all its copies
 
     @classmethod
     def of(
@@ -91,7 +92,7 @@ class Image:
 
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
-        numbers = [getattr(self, field.name) for field in fields(self) if field.type is int]
+        numbers = [getattr(self, each.name) for each in fields(self) if each.type is int]
         for array in self.data, self.table, numbers, np.frombuffer(self.source, np.uint8):
             np.save(stream, array)
         return stream.getvalue() + self.code

@@ -50,7 +50,6 @@ class Kernel:
         self._target, self._keep, self._lock = target, keep, threading.Lock()
         self._libraries = [Library(image.code, target)]  # a thread may still be in an earlier one
         self._entries: dict[tuple[Library, str], Callable[..., int]] = {}
-        self._operations = 0
         data = empty(len(image.data))
         data[:] = image.data
         self._arrays = (data, image.table, readings.stops, readings.slots)
@@ -94,8 +93,8 @@ class Kernel:
         if not self.image.source:
             return
         with self._lock:
-            self._operations += passes * self._cost * -(-self.lanes // self._target.lanes)
-            if self.image.source and self._operations > self.image.repaid:
+            self.image.used[0] += passes * self._cost * -(-self.lanes // self._target.lanes)
+            if self.image.source and self.image.used[0] > self.image.repaid:
                 self.image = self.image.optimised(self._target)
                 self._libraries.append(Library(self.image.code, self._target))
                 self._keep(self.image)

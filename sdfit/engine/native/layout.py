@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdfit.engine.matrices import PANEL
 from sdfit.engine.native.indexing import SHORT
 
 # The blocks of memory that generated code is handed, in the order of its arguments.
@@ -42,7 +43,7 @@ class Layout:
         return place
 
     def data(self) -> NDArray[np.float64]:
-        data = np.zeros(self.sizes["data"] + SHORT)
+        data = np.zeros(self.sizes["data"] + max(SHORT, PANEL))  # a load may run on so far
         for offset, values in self._data:
             data[offset : offset + len(values)] = values
         return data
