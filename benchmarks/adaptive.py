@@ -18,7 +18,7 @@ import casadi
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
-from speed_peers import cpu_seconds, duration, figure, machine, require, table
+from speed_peers import cpu_seconds, duration, figure, machine, optimise_at_once, require, table
 
 import sdfit
 from sdfit.engine.runner import make_runner
@@ -158,6 +158,7 @@ def draw(results, path):
 
 def main():
     os.environ["SDFIT_CACHE"] = "off"
+    optimise_at_once()
     warnings.simplefilter("ignore")
     print(machine("casadi", "scipy"))
     results, rows = {name: curves(case) for name, case in STIFF.items()}, []

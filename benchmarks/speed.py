@@ -21,6 +21,7 @@ from speed_peers import (
     duration,
     figure,
     machine,
+    optimise_at_once,
     outside_model,
     process_seconds,
     require,
@@ -170,6 +171,7 @@ def row(work, name, seconds):
 
 def main():
     os.environ["SDFIT_CACHE"] = "off"
+    optimise_at_once()
     rows, jacobians = [], []
     print(machine("pysimlin", "pysd", "scipy"))
     for name, case in cases([a for a in sys.argv[1:] if a != "--no-pysd"]).items():

@@ -52,6 +52,13 @@ class Pysd:
         return self._model.run(params=values, return_columns=outputs)
 
 
+def optimise_at_once():
+    """For timing a few calls of a kernel as it runs once it has been in use for a moment."""
+    from sdfit.engine.native import image
+
+    image._REPAID_AFTER = 0
+
+
 def cpu_seconds(work, *, budget=0.6):
     """The least CPU time of as many calls as fit the budget, and what the last one returned."""
     least, end = float("inf"), time.process_time() + budget

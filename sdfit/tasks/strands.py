@@ -50,9 +50,8 @@ class Strands:
         results: dict[int, Any] = {}
         try:
             while going or unbegun:
-                if unbegun and len(going) <= min(
-                    _FOR_A_WORKER * dispatch.workers, max(most - 1, 0)
-                ):
+                room = min(1 + _FOR_A_WORKER * dispatch.workers, max(most, 1))
+                if unbegun and len(going) + 1 <= room:
                     index, chain = unbegun.popleft()
                     going[strand := _Strand(chain)] = index
                     strand.gr_context = copy_context()

@@ -1,6 +1,7 @@
 """A compiled recurrence as plain data: its machine code, and all that the code reads."""
 
 import io
+import time
 import zlib
 from dataclasses import dataclass, field, fields, replace
 
@@ -16,10 +17,11 @@ from sdfit.engine.native.schedule import Schedule
 from sdfit.engine.native.target import Target
 from sdfit.engine.passes.recurrence import Floats, Recurrence
 
-# What optimising costs goes by the length of the IR: about a microsecond a character.
-_LONGEST_TEXT = 2_000_000  # more is always left plain
-_TEXT_LIKE_A_LOOP = 4000
-_OPERATIONS_A_CHARACTER = 10_000  # which lose about as long by running plain
+# Optimising this much IR takes about two seconds. More is always left plain.
+_LONGEST_TEXT = 2_000_000
+_TEXT_LIKE_A_LOOP = 4000  # in what it costs to optimise
+# Optimising takes three times as long as plain compiling, and saves up to half of a run.
+_REPAID_AFTER = 6
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Image:
     registers: int  # doubles in a row of a tape
     arrays: int  # doubles at the start of the working memory, among which are the rings
     repeats: int  # 1 if a step may take many attempts
-    repaid: int  # operations, after which optimising would have been quicker
-    used: list[int] = field(default_factory=lambda: [0])  # operations, counted for all its copies
+    repaid: int  # nanoseconds of running, after which optimising would have been quicker
+    used: list[int] = field(default_factory=lambda: [0])  # nanoseconds, by all its copies
 
     @classmethod
     def of(
@@ -65,8 +67,11 @@ class Image:
         # Plain code keeps no running sum in a register, and is five times slower over a matrix.
         at_once = effort < _LONGEST_TEXT and any(isinstance(o, Form) for o in schedule.operations)
         later = effort < _LONGEST_TEXT and not at_once
+        began = time.thread_time_ns()
+        code = machine_code(text, target, optimised=at_once)
+        repaid = _REPAID_AFTER * (time.thread_time_ns() - began)
         return cls(
-            machine_code(text, target, optimised=at_once),
+            code,
             zlib.compress(text.encode(), 1) if later else b"",
             schedule.layout.data(),
             np.ascontiguousarray(recurrence.table),
@@ -77,7 +82,7 @@ class Image:
             schedule.layout.sizes["now"],
             schedule.arrays,
             int(recurrence.settled is not None),
-            _OPERATIONS_A_CHARACTER * effort,
+            repaid,
         )
 
     def optimised(self, target: Target) -> "Image":

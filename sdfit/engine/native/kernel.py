@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ _NEVER = ctypes.c_int64(0)
 # Operations that the caller's own thread may run, deaf to Ctrl-C: some tenths of a second at worst.
 _BRIEF = 10_000_000
 _ATTEMPTS = 300  # in a typical adaptive run
+_NANOSECONDS = 0.2  # for an operation of plain code, at best
 _SHARES_PER_WORKER = 8
 PATIENCE = 0.6  # seconds
 
@@ -86,15 +88,22 @@ class Kernel:
                 ctypes.c_int64, *[ctypes.c_void_p] * pointers, *[ctypes.c_int64] * integers
             )
             self._entries[library, name] = kind(library.address(name))
-        return self._entries[library, name](*self._fixed, *arguments)
+        began = time.perf_counter_ns()
+        result = self._entries[library, name](*self._fixed, *arguments)
+        self.image.used[0] += time.perf_counter_ns() - began
+        return result
 
     def expect(self, passes: int) -> None:
-        """Count runs of all its lanes that are about to be made, and optimise once that pays."""
+        """Optimise the code, if its use so far and so many more runs of all its lanes repay that.
+
+        When that happens changes no number.
+        """
         if not self.image.source:
             return
+        operations = passes * self._cost * -(-self.lanes // self._target.lanes)
         with self._lock:
-            self.image.used[0] += passes * self._cost * -(-self.lanes // self._target.lanes)
-            if self.image.source and self.image.used[0] > self.image.repaid:
+            image = self.image
+            if image.source and image.used[0] + _NANOSECONDS * operations > image.repaid:
                 self.image = self.image.optimised(self._target)
                 self._libraries.append(Library(self.image.code, self._target))
                 self._keep(self.image)
