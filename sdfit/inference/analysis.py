@@ -9,7 +9,7 @@ from sdfit.inference.advice.identifiability import identifiability_warnings, met
 from sdfit.inference.advice.residuals import residual_warnings
 from sdfit.inference.advice.time_step import goal_warnings, time_step_warnings
 from sdfit.inference.assessment import assess, finite
-from sdfit.inference.budget import errors_left_out, jacobian_entries
+from sdfit.inference.budget import errors_left_out
 from sdfit.inference.correlations import MOST_IN_FULL, STRONG, correlations, ridges
 from sdfit.inference.findings import Estimate, Fit, Optimum, SearchSummary
 from sdfit.inference.goodness import goodness
@@ -24,6 +24,7 @@ from sdfit.inference.steps.starts import estimate_warnings, failure_warnings, wi
 from sdfit.inference.tables import prediction_tables, profile_tables, starts_table, with_forecast
 from sdfit.inference.wording import listed
 from sdfit.problem.problem import Problem
+from sdfit.search.cost import Costs
 from sdfit.search.multistart import search as search_all
 from sdfit.search.outcome import SearchOutcome
 from sdfit.search.settings import SearchSettings
@@ -45,7 +46,7 @@ def analyse(
     run.expect(_CHECKING_SECONDS * sum(problem.has_time_step for problem in profiled))
     found = search_all(problems, search, run)
     chains = [partial(_checked, found[name], checks[name], run, name) for name in found]
-    most = _JACOBIAN_ENTRIES / max([1, *map(jacobian_entries, problems.values())])
+    most = _JACOBIAN_ENTRIES / max([1, *(Costs.of(p).entries for p in problems.values())])
     with np.errstate(all="ignore"):
         return dict(zip(found, run.side_by_side(chains, most), strict=True))
 

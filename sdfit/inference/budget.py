@@ -9,11 +9,6 @@ _MOST_ENTRIES = 100_000_000  # of the Jacobian, of which a few copies must fit i
 _GRADIENTS = 4  # for each parameter, where the curvature is measured by differences
 
 
-def jacobian_entries(problem: Problem) -> int:
-    count = len(problem.parameters)
-    return count * (count + sum(len(series.observed) for series in problem.series))
-
-
 def errors_left_out(problem: Problem, checks: CheckSettings) -> str | None:
     """Why the fit gets no errors, as a sentence for the user; or None if it gets them."""
     if checks.errors is False:
@@ -22,7 +17,7 @@ def errors_left_out(problem: Problem, checks: CheckSettings) -> str | None:
         return None
     costs, count = Costs.of(problem), len(problem.parameters)
     seconds = costs.jacobian + (0 if problem.has_residuals else _GRADIENTS * count * costs.gradient)
-    entries = jacobian_entries(problem)
+    entries = count * sum(len(series.observed) for series in problem.series)
     if seconds <= _MOST_SECONDS and entries <= _MOST_ENTRIES:
         return None
     cost = f"some {seconds / 60:.0f} min" if seconds > _MOST_SECONDS else f"{entries * 4e-8:.0f} GB"

@@ -29,6 +29,7 @@ class Costs:
     run: float
     gradient: float
     jacobian: float  # with its factorisation
+    entries: int  # of a Jacobian
     matrix_free: bool  # whether the search goes by gradients alone
     patience: float  # gradients, after which it turns to Jacobians after all
 
@@ -43,9 +44,10 @@ class Costs:
         jacobian = _STEP + in_jacobian * model + 3 * loss + algebra
         blind = not any(term.has_residuals and not term.is_prior for term in problem.terms)
         dear = jacobian > max(_QUICK_STEP, gradient * _SECANT_STEPS / _GAUSS_NEWTON_STEPS)
-        barred = (blind and p > _FEW) or (n + p) * p > _MOST_ENTRIES
+        entries = (n + p) * p
+        barred = (blind and p > _FEW) or entries > _MOST_ENTRIES
         patience = math.inf if barred else _GAUSS_NEWTON_STEPS * jacobian / gradient / 2
-        return cls(model + loss, gradient, jacobian, barred or dear, patience)
+        return cls(model + loss, gradient, jacobian, entries, barred or dear, patience)
 
     @property
     def step(self) -> float:
