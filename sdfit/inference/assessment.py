@@ -14,13 +14,13 @@ from sdfit.inference.noise_level import NoiseLevel, measure
 from sdfit.inference.profiles.interval import Profile
 from sdfit.inference.profiles.selection import select
 from sdfit.inference.profiles.survey import Mapper, Survey
-from sdfit.inference.refits import RefitTask, refit
+from sdfit.inference.refits import RefitTask, end_point, refit
 from sdfit.inference.region import Interval, Region
 from sdfit.inference.settings import CheckSettings
 from sdfit.inference.valleys import further_down
 from sdfit.problem.parts import Floats
 from sdfit.problem.problem import Problem
-from sdfit.search.local import EndPoint, judge
+from sdfit.search.local import judge
 from sdfit.search.local.merit import Limits
 from sdfit.search.outcome import SearchOutcome
 
@@ -73,11 +73,9 @@ class Assessment:
     def pressed(self) -> list[int]:
         """The positions of the inequality constraints on which the estimate lies."""
         limits = Limits(self.problem.constraints)
-        levels = limits.levels(self.values)
-        room = np.minimum(levels - limits.lower, limits.upper - levels)
         spread = self.information.deviations(limits.slopes(self.information.at.value_jacobian))
         spread = np.nan_to_num(self.noise_level.reach * spread, posinf=0)
-        tight = room <= 10 * limits.allowance(self.values) + 1e-6 * spread
+        tight = limits.room(self.values) <= 10 * limits.allowance(self.values) + 1e-6 * spread
         return np.flatnonzero(tight & (limits.lower < limits.upper)).tolist()
 
     @cached_property
@@ -173,7 +171,7 @@ def assess(
             return Assessment(problem, found, information, noise_level, chosen, profiles, restarts)
         [end] = mapper("restarts", refit, [RefitTask(starts=[survey.better])])
         if end:
-            better = EndPoint(np.array(end["x"], dtype=float), end["objective"], end["converged"])
+            better = end_point(end)
         else:
             values = problem.values(survey.better[None])[0]
             better = judge(problem, values, problem.constraints, converged=False)

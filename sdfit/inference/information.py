@@ -1,6 +1,6 @@
 """What the data says near one point: the information matrix, and the directions that it misses.
 
-Everything comes from the SVD of a square root of the information, whose columns are scaled to
+Everything comes from factorising a square root of the information, whose columns are scaled to
 length 1 so that no verdict depends on units.
 """
 

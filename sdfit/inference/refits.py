@@ -10,7 +10,7 @@ from sdfit.errors import SdfitError
 from sdfit.problem.parts import Floats
 from sdfit.problem.problem import Problem
 from sdfit.search.cost import in_stacks
-from sdfit.search.local import minimise
+from sdfit.search.local import EndPoint, minimise
 from sdfit.tasks.task import Numbers
 
 
@@ -31,6 +31,10 @@ class Refit(TypedDict, total=False):
     converged: bool
     values: list[float]  # the parameters and then the quantities
     failure: str
+
+
+def end_point(found: Refit) -> EndPoint:
+    return EndPoint(np.array(found["x"], dtype=float), found["objective"], found["converged"])
 
 
 def refit(problem: Problem, task: RefitTask) -> Refit:

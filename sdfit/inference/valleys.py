@@ -9,7 +9,7 @@ from sdfit.inference.information import Information, resting
 from sdfit.inference.noise_level import NoiseLevel
 from sdfit.inference.profiles.survey import Mapper
 from sdfit.inference.profiles.walk import BETTER
-from sdfit.inference.refits import RefitTask, refit
+from sdfit.inference.refits import RefitTask, end_point, refit
 from sdfit.inference.region import allowed_objectives
 from sdfit.search.cost import Costs
 from sdfit.search.local import EndPoint
@@ -28,8 +28,7 @@ def further_down(
     gradient = np.where(information.unseen, 0.0, at.gradient)
     step = -gradient @ information.root / 2  # in standard errors
     limits = Limits(problem.constraints)
-    levels, reach = limits.levels(at.values), 10 * limits.allowance(at.values)
-    tight = (levels - limits.lower <= reach) | (limits.upper - levels <= reach)
+    tight = limits.room(at.values) <= 10 * limits.allowance(at.values)
     normals = np.nan_to_num(limits.slopes(at.value_jacobian)[tight & (limits.lower < limits.upper)])
     on_bounds = resting(problem, information.x) * gradient < 0
     held = np.vstack([information.root[on_bounds], normals @ information.root])
@@ -41,4 +40,4 @@ def further_down(
     [end] = mapper("restarts", refit, [RefitTask(starts=[start], by_jacobians=True)])
     if not end or end["objective"] > at.objective - enough:
         return None
-    return EndPoint(np.array(end["x"], dtype=float), end["objective"], end["converged"])
+    return end_point(end)

@@ -38,7 +38,7 @@ def launch(*modules: str) -> subprocess.Popen[bytes]:
 @contextmanager
 def early_worker(module: str, workers: int | None) -> Iterator[None]:
     """If there is a core for it, a worker does its imports while the caller does its own."""
-    if min(workers or 2, cores()) > 1:
+    if (workers or 2) > 1 and cores() > 1:
         with suppress(OSError):  # the run will try again, and say so
             early.append(launch(SEARCH, module))
     try:

@@ -10,12 +10,11 @@ from sdfit.errors import SdfitError
 from sdfit.inference.assessment import Assessment, assess
 from sdfit.inference.profiles.interval import Profile, Side
 from sdfit.inference.profiles.survey import Mapper
-from sdfit.inference.refits import RefitTask, refit
+from sdfit.inference.refits import RefitTask, end_point, refit
 from sdfit.inference.settings import CheckSettings
 from sdfit.inference.wording import apart, listed
 from sdfit.problem.integrated import Instability, Integrated, remedy
 from sdfit.problem.problem import Problem
-from sdfit.search.local import EndPoint
 from sdfit.search.outcome import SearchOutcome
 
 _FASTER = 1.2  # than at the estimate: a stock that the model always drains in a step is no sign
@@ -118,7 +117,7 @@ def _assess_again(
         results = mapper(
             "adaptive", refit, [RefitTask(starts=[x]) for x in (found.best.x, *starts)]
         )
-        ends = [EndPoint(np.array(r["x"]), r["objective"], r["converged"]) for r in results if r]
+        ends = [end_point(result) for result in results if result]
         if not ends:
             return None
         outcome = SearchOutcome(exact, found.settings, dict(enumerate(ends)))

@@ -57,6 +57,11 @@ class Limits:
         levels = self.levels(values)
         return np.abs(levels - np.clip(levels, self.lower, self.upper))
 
+    def room(self, values: Floats) -> Floats:
+        """To the nearer limit."""
+        levels = self.levels(values)
+        return np.asarray(np.minimum(levels - self.lower, self.upper - levels))
+
     def allowance(self, values: Floats) -> Floats:
         return _SLACK * self.sizes(values)
 

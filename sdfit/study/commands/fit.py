@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from sdfit.engine.change_files import Files
 from sdfit.engine.runner import Engine
 from sdfit.errors import StudyError
-from sdfit.fitting import Progress, publish, solve
+from sdfit.fitting import Progress, publish, solve, turn_to_drawing
 from sdfit.inference.findings import Fit, Outcome, Variants
 from sdfit.report.provenance import check_destination
 from sdfit.report.result import Result
@@ -137,6 +137,7 @@ def fit(
             check_destination(Path(out), source)
         with Run(out, workers, cluster, time_limit, progress) as run:
             outcome = posed.front(search, run)
+            turn_to_drawing(run, out)
             outcome.name = study_name(study)
             describe(outcome, {})
             return publish(outcome, source, out, run=run)

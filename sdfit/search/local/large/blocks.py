@@ -109,15 +109,14 @@ def _owners(merit: Merit, point: Point, blocks: Blocks, chart: Chart) -> Indices
     nudge = blocks.gather(np.where(space.upper - u > u - space.lower, sizes, -sizes))
     digits = 1 << np.arange((blocks.local - 1).bit_length())
     is_set = np.arange(len(blocks.index)) & digits[:, None] > 0
-
-    def runs(moved: Mask) -> Floats:
-        steps = [blocks.scatter(nudge * (each & blocks.is_local)[:, None]) for each in moved]
-        return merit.values(space.moved(point.x, np.array(steps)))
-
-    still, *first = runs(np.array([is_set[0] & False, is_set[0], ~is_set[0]]))
+    pairs = np.stack([is_set, ~is_set], axis=1).reshape(-1, len(blocks.index))
+    steps = [blocks.scatter(nudge * (each & blocks.is_local)[:, None]) for each in pairs]
+    rows = space.moved(point.x, np.array([np.zeros(len(u)), *steps]))
+    still, *first = merit.values(rows[:3])
     if ((first[0] != still) == (first[1] != still))[len(u) :].all():  # no prediction has an owner
         return np.full(len(still), COMMON)
-    changed = (runs(np.vstack([is_set, ~is_set])) != still) & np.isfinite(still)
-    ones, zeros = np.split(changed, 2)
+    others = merit.values(rows[3:]) if len(digits) > 1 else ()
+    changed = (np.array([*first, *others]) != still) & np.isfinite(still)
+    ones, zeros = changed[::2], changed[1::2]
     numbers = digits @ ones
     return np.where((ones != zeros).all(axis=0) & (numbers < blocks.local), numbers, COMMON)
